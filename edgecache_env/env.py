@@ -18,6 +18,7 @@ from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
 from edgecache_env.simulation.simulator import Simulator
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
+from edgecache_env.world.world import World
 
 
 class Watcher(Protocol):
@@ -95,7 +96,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         super().reset(seed=seed)
         self._slots_left = 0
         seed_played = episode_seed(seed, self.np_random)
-        self._simulator.reset(0, seed_played)
+        self._simulator.reset(0, World(self.setup, seed_played))
         self.part = self.setup.part(seed_played)
         self._slots_left = self.scenario.slots
         if self.scene:
@@ -147,7 +148,15 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
         It looks at the coming slot's requests without stepping: it is for rewards, not for policies.
         """
-        return self._simulator.contributions(self._checked(action))
+        return np.asarray(self._simulator.try_without_each(self._checked(action))[0])
+
+    def track_contributions(self) -> None:
+        """From now on, work out `contributions` within each step, which is several times faster."""
+        self._simulator.track_contributions()
+
+    def last_contributions(self) -> FloatArray:
+        """The `contributions` of the last step's action, [cells]. Call `track_contributions` first."""
+        return np.asarray(self._simulator.last_contributions()[0])
 
     def _checked(self, action: Array) -> FloatArray:
         if not self._slots_left:

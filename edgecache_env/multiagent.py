@@ -36,6 +36,8 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.core = EdgeCacheEnv(preset, **settings)
         self.scenario = self.core.scenario
         self._marginal, self.render_mode = reward == "marginal", self.core.render_mode
+        if self._marginal:
+            self.core.track_contributions()
         views = self._views = LocalViews(self.scenario)
         self._flat = Flattening(views.observation_space, views.action_space) if flat else None
         self.possible_agents = views.agents.copy()
@@ -64,9 +66,10 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, actions: dict[str, Array]
     ) -> tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         agents, scores = self.possible_agents, self._views.scores(actions)
-        own = self.core.contributions(scores) / self.core.reward_unit if self._marginal else None
         self._whole, team, _, over, info = self.core.step(scores)
-        rewards = dict.fromkeys(agents, team) if own is None else dict(zip(agents, own.tolist(), strict=True))
+        rewards = dict.fromkeys(agents, team)
+        if self._marginal:
+            rewards = dict(zip(agents, (self.core.last_contributions() / self.core.reward_unit).tolist(), strict=True))
         self.agents = [] if over else self.agents
         flags = dict.fromkeys(agents, False), dict.fromkeys(agents, over)
         return self._local_observations(), rewards, *flags, {agent: info.copy() for agent in agents}
@@ -78,5 +81,7 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         self.core.close()
 
     def _local_observations(self) -> dict[str, Any]:
-        local = self._views.observe(self._whole)
-        return {agent: self._flat.observation(seen) for agent, seen in local.items()} if self._flat else local
+        if not self._flat:
+            return self._views.observe(self._whole)
+        rows = self._flat.observation(self._views.stacked(self._whole), self.scenario.cells)
+        return dict(zip(self.possible_agents, rows, strict=True))

@@ -22,11 +22,12 @@ from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
 from edgecache_env.simulation.simulator import Simulator
-from edgecache_env.support.arrays import Array, BoolArray, IntArray, Observation
-from edgecache_env.support.threads import available_cores, run_parts
+from edgecache_env.support.arrays import Array, BoolArray, FloatArray, Observation
+from edgecache_env.support.threads import available_cores, run_parts, shares
+from edgecache_env.world.world import World
 
+_LEAST_WORK = 125_000  # cells × files in a step that are worth waking a thread for
 _MASKS = tuple(f"_{name}" for name in INFO)
-_LEAST_WORK = 200_000  # cells × files in a step that are worth waking a thread for
 
 
 class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
@@ -68,10 +69,11 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._threads = 1 if setup.parts else threads or available_cores()
-        self._step_threads = min(self._threads, threads or num_envs * s.cells * s.files // _LEAST_WORK)
+        self._step_threads = max(1, min(self._threads, threads or num_envs * s.cells * s.files // _LEAST_WORK))
         self._rngs = [seeding.np_random() for _ in range(num_envs)]  # each with its seed
         self._length = min(s.slots, limit or s.slots)
         self._slots_left = np.full(num_envs, -1)  # −1 before the first reset
+        self._played = np.zeros(num_envs, np.bool_)  # in the last step
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved, _slots_left=saved["_slots_left"].copy())  # It may come back read-only.
@@ -111,8 +113,10 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         if some_ended and (self.autoreset_mode != AutoresetMode.NEXT_STEP or self._slots_left.min() < 0):
             raise ResetNeeded("An episode is over, or has not begun: call reset(), with a reset_mask if you like.")
         self._simulator.check(scores, copies)
-        run_parts(lambda part: self._simulator.step(scores, part), _split(copies, self._step_threads))
+        parts = shares(len(copies), self._threads if self._simulator.draws_next() else self._step_threads)
+        run_parts(lambda part: self._simulator.step(scores, copies[part]), parts, self._threads)
         self._slots_left -= playing
+        self._played = playing
         for copy in copies.tolist() if self._scenes else ():
             self._scenes[copy].add(self._observation_of(copy), state.deliveries.of_copy(copy), state.totals[copy])
         truncated = playing & (self._slots_left == 0)
@@ -145,24 +149,28 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         """What became of each request of the last slot, [copies, requests]; user −1 marks an empty place."""
         return deepcopy(self._simulator.state.deliveries)
 
-    def _restart(self, mask: BoolArray, seeds: Sequence[int | None] | None = None) -> None:
-        def restart(part: IntArray) -> None:
-            for copy in part.tolist():
-                self._slots_left[copy] = -1
-                self._simulator.reset(copy, episode_seed(seeds[copy] if seeds else None, self._rngs[copy][0]))
-                self._slots_left[copy] = self._length
+    def track_contributions(self) -> None:
+        """From now on, work out in each step what each cell's cache gained beyond the others'."""
+        self._simulator.track_contributions()
 
-        run_parts(restart, _split(np.flatnonzero(mask), self._threads))
-        for copy in np.flatnonzero(mask).tolist() if self._scenes else ():
+    def last_contributions(self) -> FloatArray:
+        """Those of the last step, [copies, cells]; 0 for a copy that it reset instead."""
+        return np.asarray(self._simulator.last_contributions() * self._played[:, None])
+
+    def _restart(self, mask: BoolArray, seeds: Sequence[int | None] | None = None) -> None:
+        self._slots_left[mask] = -1
+        # Setting a world up is mostly Python, which threads only slow down. Drawing its slots is mostly compiled.
+        worlds = {
+            copy: World(self.setup, episode_seed(seeds[copy] if seeds else None, self._rngs[copy][0]))
+            for copy in np.flatnonzero(mask).tolist()
+        }
+        run_parts(lambda copy: self._simulator.reset(copy, worlds[copy]), list(worlds), self._threads)
+        self._slots_left[mask] = self._length
+        for copy in worlds if self._scenes else ():
             self._scenes[copy].start(self._observation_of(copy))
 
     def _observation_of(self, copy: int) -> Observation:
         return {name: array.copy() for name, array in self._simulator.observation_of(copy).items()}
-
-
-def _split(copies: IntArray, threads: int) -> list[IntArray]:
-    parts = max(1, min(threads, len(copies)))
-    return [copies[len(copies) * part // parts : len(copies) * (part + 1) // parts] for part in range(parts)]
 
 
 def _info(totals: Array, present: BoolArray) -> dict[str, Any]:

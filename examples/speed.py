@@ -16,12 +16,15 @@ import pyarrow as pa
 import pyarrow.compute
 import pyarrow.csv
 from matching.games import HospitalResident
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecEnvWrapper
 
 import edgecache_baselines
 import edgecache_env
+from edgecache_agents import SB3VecEnv
+from edgecache_env import wrappers
 
 FLAGSHIP, LARGE, STREETS = "EdgeCache-v0", "EdgeCache-Large-v0", "EdgeCache-Streets-v0"
-ROUNDS = 3
 
 
 def stepping(env, steps):
@@ -40,11 +43,29 @@ def stepping(env, steps):
     return job, steps * (copies or 1)
 
 
+def stepping_cells(env, steps):
+    """The same for one agent a cell."""
+    for seed, agent in enumerate(env.possible_agents):
+        env.action_space(agent).seed(seed)
+    actions = itertools.cycle(
+        [{cell: env.action_space(cell).sample() for cell in env.possible_agents} for _ in range(100)]
+    )
+    env.reset(seed=0)
+
+    def job():
+        for action in itertools.islice(actions, steps):
+            env.step(action)
+            if not env.agents:
+                env.reset()
+
+    return job, steps
+
+
 def repeating(function, times):
     return lambda: [function() for _ in range(times)], times
 
 
-def ratio(one, other):
+def ratio(one, other, rounds=3):
     """One's time a unit over the other's: the median of rounds in which they take turns, after a warm-up."""
 
     def seconds(job, units):
@@ -52,7 +73,7 @@ def ratio(one, other):
         job()
         return (time.perf_counter() - start) / units
 
-    return statistics.median([seconds(*one) / seconds(*other) for _ in range(ROUNDS + 1)][1:])
+    return statistics.median([seconds(*one) / seconds(*other) for _ in range(rounds + 1)][1:])
 
 
 def greedy_solve(env_id):
@@ -105,9 +126,59 @@ print(time.perf_counter() - start)"""
     return in_new_process(code, **variables)
 
 
+PATHS = {
+    "One env": lambda env_id: stepping(gym.make(env_id), 2000),
+    "With `SwapActions`": lambda env_id: stepping(wrappers.SwapActions(gym.make(env_id)), 1000),
+    "`parallel_env`, team reward": lambda env_id: stepping_cells(edgecache_env.parallel_env(env_id), 1000),
+    "`parallel_env`, marginal reward": lambda env_id: stepping_cells(
+        edgecache_env.parallel_env(env_id, reward="marginal"), 1000
+    ),
+    "64 copies": lambda env_id: stepping(gym.make_vec(env_id, 64), 201),
+    "64 copies with `SwapActions`": lambda env_id: stepping(wrappers.vector.SwapActions(gym.make_vec(env_id, 64)), 201),
+}
+
+
+def paths():
+    cartpole = stepping(gym.make("CartPole-v1"), 10_000)
+    for name, path in PATHS.items():
+        flagship = path(FLAGSHIP)
+        yield name, ratio(cartpole, flagship, rounds=15), ratio(path(STREETS), flagship, rounds=7)
+
+
+def share_of_training(copies, steps, **settings):
+    """The percentage of PPO's wall time that is spent in the batch, its swap wrapper and the adapter."""
+    spent = []
+
+    class Timed(VecEnvWrapper):
+        def reset(self):
+            return self.timed(self.venv.reset)
+
+        def step_wait(self):
+            return self.timed(self.venv.step_wait)
+
+        def timed(self, call):
+            start = time.perf_counter()
+            result = call()
+            spent.append(time.perf_counter() - start)
+            return result
+
+    envs = Timed(SB3VecEnv(wrappers.vector.SwapActions(gym.make_vec(FLAGSHIP, copies))))
+    envs.reset()
+    envs.step(np.zeros((copies, 8)))  # loads the compiled code
+    spent.clear()
+    model, start = PPO("MultiInputPolicy", envs, seed=0, **settings), time.perf_counter()
+    model.learn(steps)
+    return 100 * sum(spent) / (time.perf_counter() - start)
+
+
+def training():
+    yield "The environment's share of PPO's time, with PPO's defaults (%)", share_of_training(32, 32 * 2048)
+    light = {"n_steps": 32, "batch_size": 256, "n_epochs": 4}
+    yield "The same with the lighter updates of examples/train_sb3.py (%)", share_of_training(32, 100_000, **light)
+
+
 def environments():
-    cartpole, flagship = stepping(gym.make("CartPole-v1"), 20_000), stepping(gym.make(FLAGSHIP), 4000)
-    yield "One env's steps/s ÷ CartPole-v1's", ratio(cartpole, flagship)
+    flagship = stepping(gym.make(FLAGSHIP), 4000)
     with warnings.catch_warnings(action="ignore"):
         mobile = stepping(gym.make("mobile_env:mobile-large-central-v0"), 20)
         yield (
@@ -115,11 +186,9 @@ def environments():
             ratio(mobile, stepping(gym.make(FLAGSHIP, cells=13, users=30), 4000)),
         )
     batched = stepping(gym.make_vec(FLAGSHIP, 64), 402)
-    yield "64 copies' steps/s ÷ one CartPole-v1's", ratio(cartpole, batched)
     yield ("64 copies' steps/s ÷ SyncVectorEnv's", ratio(stepping(gym.make_vec(FLAGSHIP, 64, "sync"), 201), batched))
     yield "Deferred acceptance: solves/s ÷ matching's", ratio(*matching_solves())
     yield "A greedy solve, in steps", ratio(repeating(greedy_solve(FLAGSHIP), 200), flagship)
-    yield "Streets: a step, in flagship steps", ratio(stepping(gym.make(STREETS), 2000), flagship)
     large = stepping(gym.make(LARGE), 200)
     yield "Large: a step, in flagship steps", ratio(large, flagship)
     yield "Large: a greedy solve, in its own steps", ratio(repeating(greedy_solve(LARGE), 3), large)
@@ -183,6 +252,11 @@ def traces():
 
 
 if __name__ == "__main__":
-    print("| What | Measured |\n|---|---|")
-    for what, value in itertools.chain(environments(), traces()):
+    print(
+        "| Path | Steps a second, as a share of CartPole-v1's | Its time on Streets ÷ on the flagship |\n|---|---|---|"
+    )
+    for name, share, streets in paths():
+        print(f"| {name} | {share:.3f} | {streets:.1f} |", flush=True)
+    print("\n| What | Measured |\n|---|---|")
+    for what, value in itertools.chain(training(), environments(), traces()):
         print(f"| {what} | {value:,.{0 if value >= 100 else 2}f} |", flush=True)

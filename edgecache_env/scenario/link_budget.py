@@ -11,7 +11,9 @@ def snr(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float) ->
     at_one_metre = 10 ** ((power_dbm - scenario.reference_loss_db - scenario.noise_dbm) / 10)
     # In place, since fresh arrays would cost as much as the arithmetic.
     ratio = np.asarray(np.maximum(distance_m, scenario.min_distance_m))
-    ratio **= -scenario.path_loss_exponent
+    np.log(ratio, out=ratio)  # A logarithm and an exponential take half the time of a power.
+    ratio *= -scenario.path_loss_exponent
+    np.exp(ratio, out=ratio)
     ratio *= at_one_metre
     return ratio
 

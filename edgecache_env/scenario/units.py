@@ -1,7 +1,6 @@
 """The constants of a scenario that scale observations and rewards."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 from edgecache_env.scenario.link_budget import lone_rate
@@ -18,17 +17,29 @@ class Units(NamedTuple):
     reward: float
 
     @staticmethod
-    @lru_cache(maxsize=32)
     def of(scenario: Scenario) -> "Units":
-        s = scenario
-        top_rate = max(float(lone_rate(s, 0.0, max(s.power_dbm, s.macro_power_dbm))), 1e6 * s.link_mbps)
-        return Units(
-            _power_of_two_above(top_rate),
-            1e6 * s.backhaul_mbps * (1 + s.backhaul_spread),
-            _power_of_two_above(s.largest_file_bytes),
-            _power_of_two_above(max(s.capacity_bytes, 1)),
-            max(s.max_requests, 1) * _reward_of_a_hit(s),
-        )
+        known = _KNOWN.get(id(scenario))
+        if known is None:
+            if len(_KNOWN) >= _MOST_KNOWN:
+                _KNOWN.clear()
+            known = _KNOWN[id(scenario)] = scenario, _worked_out(scenario)
+        return known[1]
+
+
+# By identity, since hashing a scenario takes as long as a step's kernels. Keeping the scenario keeps its id taken.
+_KNOWN: dict[int, tuple[Scenario, Units]] = {}
+_MOST_KNOWN = 256
+
+
+def _worked_out(s: Scenario) -> Units:
+    top_rate = max(float(lone_rate(s, 0.0, max(s.power_dbm, s.macro_power_dbm))), 1e6 * s.link_mbps)
+    return Units(
+        _power_of_two_above(top_rate),
+        1e6 * s.backhaul_mbps * (1 + s.backhaul_spread),
+        _power_of_two_above(s.largest_file_bytes),
+        _power_of_two_above(max(s.capacity_bytes, 1)),
+        max(s.max_requests, 1) * _reward_of_a_hit(s),
+    )
 
 
 def _reward_of_a_hit(s: Scenario) -> float:

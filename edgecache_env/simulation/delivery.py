@@ -40,6 +40,55 @@ def deliver(
 
 
 @lean_kernel
+def credit(
+    weights: tuple[float, float, float],
+    rules: Rules,
+    network: Network,
+    slots: Slots,
+    placement: Array,
+    served: Deliveries,
+    fetch_delay: FloatArray,
+    scratch: tuple[Array, Deliveries],
+    out: FloatArray,
+    copies: IntArray,
+) -> None:
+    """After `deliver`: what each cell's hits gained over their second-best sources, less its fetching.
+
+    It is the cell's contribution wherever no request affects another.
+
+    Args:
+        weights: what a second saved, a hit and a byte hit each count.
+        scratch: like `placement` and `served`.
+    """
+    (per_second, per_hit, per_byte), (others, trial) = weights, scratch
+    cells, files = placement.shape[1:]
+    for copy in copies:
+        size, home = network.size_bytes[copy], slots.fastest_cell[copy, slots.cursor[copy]]
+        for cell in range(cells):
+            for file in range(files):
+                others[copy, cell, file] = placement[copy, cell, file]
+        for cell in range(cells):
+            for request in range(served.user.shape[1]):
+                user, source = served.user[copy, request], served.source[copy, request]
+                is_own = (served.cell[copy, request] == cell) & ((source == _LOCAL) | (source == _NEIGHBOR))
+                trial.user[copy, request], trial.source[copy, request] = user, _RELAY
+                trial.cell[copy, request] = home[user] if is_own else -1  # Routing passes over the others.
+                trial.delay[copy, request] = served.no_cache_delay[copy, request]
+            others[copy, cell] = 0
+            _route_to_caches(copy, rules, network, slots, others[copy], trial)
+            for file in range(files):
+                others[copy, cell, file] = placement[copy, cell, file]
+            gained = -per_second * fetch_delay[copy, cell]
+            for request in range(served.user.shape[1]):
+                if trial.cell[copy, request] >= 0:
+                    gained += per_second * (trial.delay[copy, request] - served.delay[copy, request])
+                    gained += per_hit + per_byte * size[served.file[copy, request]]
+                    if trial.source[copy, request] != _RELAY:
+                        gained -= per_hit + per_byte * size[trial.file[copy, request]]
+            out[copy, cell] = gained
+
+
+@lean_kernel
 def _add_up(
     copy: int, rules: Rules, network: Network, slots: Slots, out: Deliveries, free_to_keep: Array, total: FloatArray
 ) -> None:

@@ -34,15 +34,13 @@ def admit(chosen: Array, caches: Caches, totals: FloatArray, copies: IntArray) -
         for cell in range(cells):
             new, wanted = chosen[copy, cell], caches.wanted[copy, cell]
             whole, free = caches.placement[copy, cell], caches.free_to_keep[copy, cell]
-            progress, downloaded = caches.download_progress[copy, cell], caches.downloaded[copy, cell]
+            progress = caches.download_progress[copy, cell]
             for file in range(files):
                 wanted[file] = new[file]
             for file in range(files):
                 whole[file], free[file] = new[file] & (whole[file] | free[file]), 0
             for file in range(files):
                 progress[file] = max(progress[file] * np.float32(new[file]), np.float32(whole[file]))
-            for file in range(files):
-                downloaded[file] *= new[file]
 
 
 @lean_kernel
@@ -109,6 +107,7 @@ def _download_to(
         count -= 1
         queue[first] = queue[count]
         size, rate = network.size_bytes[copy, file], network.backhaul_rate[copy, network.server[copy, file], cell] / 8
+        downloaded[file] *= progress[file] > 0  # What arrived before the file was last dropped is gone.
         step = min(size - downloaded[file], max(math.floor((seconds - spent) * rate + _ROUNDING_BYTES), 0))
         downloaded[file] += step
         spent, arrived = spent + step / rate, arrived + step

@@ -16,10 +16,14 @@ def fetch_at_once(
     chosen: Array,
     placement: Array,
     free_to_keep: Array,
+    fetch_delay: FloatArray,
     totals: FloatArray,
     copies: IntArray,
 ) -> None:
-    """Make `chosen` the placement, and start the slot's totals with the files that had to be fetched."""
+    """Make `chosen` the placement, and start the slot's totals with the files that had to be fetched.
+
+    `fetch_delay` gets each cell's part of them, [copies, cells].
+    """
     cells, files = chosen.shape[1:]
     for copy in copies:
         size, server, total = network.size_bytes[copy], network.server[copy], totals[copy]
@@ -39,7 +43,8 @@ def fetch_at_once(
                     if new[file] > held[file] | free[file]:
                         seconds += 8 * size[file] / network.backhaul_rate[copy, server[file], cell]
                         total[_BACKHAUL] += size[file]
-            total[_FETCH] += fetch_cost * seconds
+            fetch_delay[copy, cell] = fetch_cost * seconds
+            total[_FETCH] += fetch_delay[copy, cell]
         all_new, all_held, all_free = chosen[copy].flat, placement[copy].flat, free_to_keep[copy].flat
         for index in range(cells * files):
             all_held[index], all_free[index] = all_new[index], 0

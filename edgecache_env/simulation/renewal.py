@@ -49,13 +49,12 @@ def renew(
     entries: FileEntries,
     held: tuple[Array, Array],
     progress: FloatArray,
-    downloaded: FloatArray,
     copies: IntArray,
 ) -> None:
     """Between fetching and delivery. The old file is not asked for in this slot, so it may as well go before it.
 
     Args:
-        held: `placement` and `wanted`. `progress` and `downloaded` have no files unless fetching is queued.
+        held: `placement` and `wanted`. `progress` has no files unless fetching is queued.
     """
     for copy in copies:
         slot, is_new = slots.cursor[copy], entries.file_is_new[copy]
@@ -73,7 +72,7 @@ def renew(
             for cell in range(progress.shape[1]):
                 held[0][copy, cell, file] = held[1][copy, cell, file] = 0
                 if progress.shape[2]:
-                    progress[copy, cell, file] = downloaded[copy, cell, file] = 0
+                    progress[copy, cell, file] = 0
             peaks[copy, 0] *= _forget(entries.cell_demand[copy], file)
             peaks[copy, 1] *= _forget(entries.community_demand[copy], file)
 

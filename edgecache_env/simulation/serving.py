@@ -1,6 +1,7 @@
 """One slot's kernels in their order: fetching, a rolling catalog's renewal, delivery, and queued downloads."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,20 @@ from edgecache_env.support.compiled import bind
 Serve = Callable[[FloatArray, IntArray], None]
 
 
-def bind_serving(scenario: Scenario, state: State, arrays: dict[str, Any], scores: FloatArray) -> Serve:
+def can_credit(scenario: Scenario) -> bool:
+    """Whether a cell's cache touches nothing but its own hits and fetches, so that one delivery tells its worth."""
+    s = scenario
+    misses_delay_downloads = s.is_queued and s.fetch_cost > 0 and s.objective == "delay"
+    return s.congestion == "none" and s.routing != "spread" and not misses_delay_downloads
+
+
+def bind_serving(
+    scenario: Scenario, state: State, arrays: dict[str, Any], scores: FloatArray, credit: bool = False
+) -> Serve:
     """A function of scores like these and of the copies, which serves the coming slot from `arrays["chosen"]`.
 
-    It reads the world from `state` and changes only `arrays`, so a trial may pass copies of them.
+    It reads the world from `state` and changes only `arrays`, so a trial may pass copies of them. With `credit`
+    it also fills `state.contributions`.
     """
     s, like = scenario, (np.zeros(1, np.int64),)
     network = state.network._replace(**{name: arrays[name] for name in ("size_bytes", "server") if name in arrays})
@@ -32,7 +43,8 @@ def bind_serving(scenario: Scenario, state: State, arrays: dict[str, Any], score
         download = bind(downloads.download, *standing, *totals, like=(scores, *like))
         steps = [bind(downloads.admit, arrays["chosen"], caches, totals[0], like=like)]
     else:
-        steps = [bind(fetching.fetch_at_once, s.fetch_cost, network, arrays["chosen"], *held, totals[0], like=like)]
+        charged = arrays["fetch_delay"], totals[0]
+        steps = [bind(fetching.fetch_at_once, s.fetch_cost, network, arrays["chosen"], *held, *charged, like=like)]
     if s.is_rolling:
         entries = renewal.FileEntries(*(arrays[name] for name in renewal.FileEntries._fields))
         files = (
@@ -42,11 +54,15 @@ def bind_serving(scenario: Scenario, state: State, arrays: dict[str, Any], score
             entries,
             (held[0], arrays.get("wanted", held[0])),
         )
-        queue = (arrays.get("download_progress", arrays["downloaded"]), arrays["downloaded"])
-        steps.append(bind(renewal.renew, Units.of(s).size, state.slots, state.arrivals, *files, *queue, like=like))
+        progress = arrays.get("download_progress", arrays["downloaded"])
+        steps.append(bind(renewal.renew, Units.of(s).size, state.slots, state.arrivals, *files, progress, like=like))
     steps.append(
         bind(delivery.deliver, Rules.of(s), network, state.slots, state.loads, *held, served, *totals, like=like)
     )
+    if credit:
+        weights = tuple(float(s.objective == name) for name in ("delay", "hits", "byte-hits"))
+        slot = (Rules.of(s), network, state.slots, held[0], served, arrays["fetch_delay"])
+        steps.append(bind(delivery.credit, weights, *slot, deepcopy((held[0], served)), state.contributions, like=like))
 
     def serve(scores: FloatArray, copies: IntArray) -> None:
         for step in steps:

@@ -11,7 +11,7 @@ from edgecache_env.loading.setup import Setup
 from edgecache_env.simulation import observation, placement, renewal
 from edgecache_env.simulation.downloads import Caches
 from edgecache_env.simulation.records import gain
-from edgecache_env.simulation.serving import Serve, bind_serving
+from edgecache_env.simulation.serving import Serve, bind_serving, can_credit
 from edgecache_env.simulation.state import State
 from edgecache_env.support.arrays import FloatArray, IntArray, Observation
 from edgecache_env.support.compiled import bind
@@ -29,14 +29,15 @@ class Simulator:
     def __init__(self, setup: Setup, copies: int = 1) -> None:
         self._setup = setup
         self.state = State(setup.scenario, copies)
+        self._tracking = False
         self._bind_kernels()
 
-    def __getstate__(self) -> tuple[Setup, State]:
-        return self._setup, self.state
+    def __getstate__(self) -> tuple[Setup, State, bool]:
+        return self._setup, self.state, self._tracking
 
-    def __setstate__(self, saved: tuple[Setup, State]) -> None:
+    def __setstate__(self, saved: tuple[Setup, State, bool]) -> None:
         # Pickle's out-of-band buffers, as Ray uses them, come back read-only.
-        self._setup, self.state = saved if saved[1].totals.flags.writeable else deepcopy(saved)
+        self._setup, self.state, self._tracking = saved if saved[1].totals.flags.writeable else deepcopy(saved)
         self._bind_kernels()
 
     def _bind_kernels(self) -> None:
@@ -72,12 +73,15 @@ class Simulator:
             shown = np.empty_like(scores)
             hide = bind(renewal.hide_unknown, self._entries["file_known"], shown, like=like)
             self._choosers[scores.itemsize] = lambda scores, copies: hide(scores, copies) or choose(shown, copies)
-        self._servers[scores.itemsize] = bind_serving(scenario, state, self._changing(), scores)
+        credit = self._tracking and can_credit(scenario)
+        self._servers[scores.itemsize] = bind_serving(scenario, state, self._changing(), scores, credit)
+        if self._tracking and not credit:
+            self._trial(scores)  # Here, before any threads can ask for it at once.
         self._scanners[scores.itemsize] = bind(placement.has_nan, like=like)
 
     def _changing(self) -> dict[str, Any]:
         """What serving a slot writes to, or starts from."""
-        state, names = self.state, ["chosen", "downloaded", "deliveries", "totals", "episode_totals"]
+        state, names = self.state, ["chosen", "downloaded", "fetch_delay", "deliveries", "totals", "episode_totals"]
         shown = Caches._fields + (renewal.FileEntries._fields if self._setup.scenario.is_rolling else ())
         arrays = {name: array for name, array in self._entries.items() if name in shown}
         if self._setup.scenario.is_rolling:
@@ -85,9 +89,9 @@ class Simulator:
             arrays |= {"size_bytes": state.network.size_bytes, "server": state.network.server}
         return arrays | {name: getattr(state, name) for name in names}
 
-    def reset(self, copy: int, seed: int) -> None:
-        """Start the episode of `seed` in one copy."""
-        self.state.start(copy, World(self._setup, seed))
+    def reset(self, copy: int, world: World) -> None:
+        """Start an episode in one copy."""
+        self.state.start(copy, world)
         self._show(np.array([copy], np.int64))
 
     def check(self, scores: FloatArray, copies: IntArray = _ONE_COPY) -> None:
@@ -99,6 +103,8 @@ class Simulator:
 
     def step(self, scores: FloatArray, copies: IntArray = _ONE_COPY) -> None:
         """Place by checked scores, serve the coming slot, and observe the next."""
+        if self._tracking and not can_credit(self._setup.scenario):
+            self.state.contributions[copies] = self.try_without_each(scores, copies)
         self._choosers[scores.itemsize](scores, copies)
         self._servers[scores.itemsize](scores, copies)
         if self._record(copies):
@@ -106,29 +112,46 @@ class Simulator:
                 self.state.refill(int(copy))
         self._show(copies)
 
+    def draws_next(self) -> bool:
+        """Whether the next step will draw a block of some copy's world."""
+        return bool(self.state.slots.cursor.max() + 1 == self.state.positions.shape[1] <= self._setup.scenario.slots)
+
     def observation_of(self, copy: int) -> Observation:
         """Views that change with the next step."""
         return {name: array[copy] for name, array in self._entries.items()}
 
-    def contributions(self, scores: FloatArray) -> FloatArray:
-        """What each cell of the first copy would add to the others' gain in the coming slot."""
-        state = self.state
-        self._choosers[scores.itemsize](scores, _ONE_COPY)
+    def track_contributions(self) -> None:
+        self._tracking = True
+        self._bind_kernels()
 
-        now = {name: array for name, array in self._changing().items() if name != "deliveries"}
+    def last_contributions(self) -> FloatArray:
+        """[copies, cells]."""
+        if not self._tracking:
+            raise EdgeCacheError("Call track_contributions() before the step.")
+        return self.state.contributions.copy()
+
+    def try_without_each(self, scores: FloatArray, copies: IntArray = _ONE_COPY) -> FloatArray:
+        """What each cell would add to the others' gain in the coming slot, by serving it again without that cell."""
+        scenario, now = self._setup.scenario, self._changing()
+        self._choosers[scores.itemsize](scores, copies)
+        scratch, serve = self._trial(scores)
+        del now["deliveries"]
+
+        def gained(without: int | slice) -> FloatArray:
+            for name, array in now.items():
+                scratch[name][part] = array[part]
+            scratch["chosen"][part, without] = 0
+            serve(scores, copies)
+            return np.asarray(gain(scratch["totals"][copies].T, scenario.objective))
+
+        part = slice(None) if len(copies) == len(scores) else copies  # A slice is faster.
+        return np.asarray(gained(slice(0))[:, None] - np.transpose([gained(cell) for cell in range(scenario.cells)]))
+
+    def _trial(self, scores: FloatArray) -> tuple[dict[str, Any], Serve]:
         if scores.itemsize not in self._trials:
             scratch = deepcopy(self._changing())
-            self._trials[scores.itemsize] = scratch, bind_serving(self._setup.scenario, state, scratch, scores)
-        scratch, serve = self._trials[scores.itemsize]
-
-        def gained(without: int | slice) -> float:
-            for name, array in now.items():
-                scratch[name][:] = array
-            scratch["chosen"][0, without] = 0
-            serve(scores, _ONE_COPY)
-            return float(gain(scratch["totals"][0], self._setup.scenario.objective))
-
-        return np.asarray(gained(slice(0)) - np.array([gained(cell) for cell in range(state.chosen.shape[1])]))
+            self._trials[scores.itemsize] = scratch, bind_serving(self._setup.scenario, self.state, scratch, scores)
+        return self._trials[scores.itemsize]
 
     def _show(self, copies: IntArray) -> None:
         for show in self._show_coming_slot:

@@ -24,7 +24,8 @@ class State:
     Attributes:
         totals, episode_totals: the last slot's `TOTALS`, and their sums since the reset.
         deliveries: the last slot, request by request.
-        downloaded: the bytes that have arrived of each wanted file that is not whole yet.
+        downloaded: the bytes that have arrived of each file whose `download_progress` is between 0 and 1.
+        fetch_delay, contributions: each cell's in the last slot, with instant fetching and if tracked.
     """
 
     def __init__(self, scenario: Scenario, copies: int) -> None:
@@ -63,13 +64,14 @@ class State:
         self.loads = Loads(*(zeros(s.cells + 1) for _ in Loads._fields))
         self.community, self.demand_peaks, self.size_range = (zeros(s.users, dtype=np.int32), zeros(2), zeros(2))
         self.chosen = zeros(s.cells, s.files, dtype=np.int8)
+        self.fetch_delay, self.contributions = zeros(s.cells), zeros(s.cells)
         self.downloaded = zeros(s.cells, s.files if s.is_queued else 0)
 
     def start(self, copy: int, world: World) -> None:
         """Begin an episode with empty caches and no history."""
         self._worlds[copy] = world
         entries = self.observations.live()
-        for array in (*entries.values(), *self.deliveries, self.totals, self.episode_totals, self.downloaded):
+        for array in (*entries.values(), *self.deliveries, self.totals, self.episode_totals):
             array[copy] = 0
         for name, values in fixed_entries(self._scenario, world).items():
             entries[name][copy] = values

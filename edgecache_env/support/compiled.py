@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -40,3 +41,12 @@ def bind(function: Callable[..., Any], *standing: Any, like: tuple[Any, ...]) ->
     if hasattr(function, "compile"):  # It is plain Python under NUMBA_DISABLE_JIT.
         function = function.compile(tuple(numba.typeof(value) for value in (*standing, *like)))
     return partial(function, *standing)
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _count_bits(_: Any, number: Any) -> Any:
+    return number(number), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+
+
+# For kernels, as Numba lacks `int.bit_count`.
+count_bits: Callable[[Any], int] = (lambda number: int(number).bit_count()) if numba.config.DISABLE_JIT else _count_bits

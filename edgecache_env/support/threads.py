@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
@@ -19,13 +19,24 @@ def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(helpers, "edgecache")
 
 
-def run_parts(work: Callable[[Part], None], parts: Sequence[Part]) -> None:
-    """Do the first part here and each other on a thread, and return when all have ended."""
-    futures = [_pool(os.getpid(), len(parts) - 1).submit(work, part) for part in parts[1:]]
+def run_parts(work: Callable[[Part], None], parts: Sequence[Part], threads: int) -> None:
+    """Do all the parts, here and on up to `threads` − 1 others. A thread that wakes late finds its part done."""
+    waiting = iter(parts)
+
+    def drain() -> None:
+        for part in waiting:
+            work(part)
+
+    futures = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(min(threads, len(parts)) - 1)]
     try:
-        work(parts[0])
-    except BaseException:
-        wait(futures)
-        raise
-    for future in futures:
-        future.result()
+        drain()
+    finally:
+        errors = [future.exception() for future in futures if not future.cancel()]
+    for error in filter(None, errors):
+        raise error
+
+
+def shares(count: int, threads: int) -> list[slice]:
+    """`count` items in equal runs, one for each thread."""
+    parts = max(1, min(threads, count))
+    return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]

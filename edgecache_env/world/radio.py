@@ -69,9 +69,7 @@ class PathLossRadio:
             band = self.bandwidth_hz[link % s.cells] if s.radio == "subcarriers" else 1e6 * s.bandwidth_mhz
             _scatter(shannon_rate(s, sinr, band), link, out.ravel())
         if s.association == "nearest":
-            apart = np.full(out.shape, np.inf)
-            apart.put(link, distance)
-            out *= np.arange(s.cells) == apart.argmin(axis=1, keepdims=True)
+            _keep_nearest(link, link // s.cells, distance, out.ravel())
         return out
 
 
@@ -95,3 +93,16 @@ def _links_in_reach(
 def _scatter(rates: FloatArray, link: Array, out: FloatArray) -> None:
     for index in range(len(link)):
         out[link[index]] = rates[index]
+
+
+@lean_kernel
+def _keep_nearest(link: Array, point: Array, distance: FloatArray, out: FloatArray) -> None:
+    """Of each point's links, which are listed together, clear all but the shortest."""
+    nearest = 0
+    for index in range(1, len(link)):
+        if point[index] != point[nearest]:
+            nearest = index
+        elif distance[index] < distance[nearest]:
+            out[link[nearest]], nearest = 0, index
+        else:
+            out[link[index]] = 0

@@ -10,7 +10,8 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.planning import Snapshot, revealed_law
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.placement import as_scores
-from edgecache_env.support.arrays import FloatArray, Observation
+from edgecache_env.support.arrays import Array, FloatArray, Observation
+from edgecache_env.support.compiled import count_bits, kernel
 from edgecache_env.world.sampling import normalized
 from edgecache_env.world.topology import distances
 
@@ -37,10 +38,18 @@ class LocalViews:
             shapes |= {"user_positions": (s.users, 2), "user_velocity": (s.users, 2), "user_nearby": (s.users,)}
         self.observation_space = spaces.Dict({name: spaces.Box(0, 1, shape) for name, shape in shapes.items()})
         self.action_space = spaces.Box(-1, 1, (s.files,))
+        self._names = tuple(self.observation_space)
+        self._own_rows, self._by_file = ([name for name in kind if name in shapes] for kind in (_OWN_ROWS, _BY_FILE))
+        self._agent_set = set(self.agents)
 
     def scores(self, actions: Mapping[str, Any]) -> FloatArray:
-        self.check_agents(actions, "action")
-        return np.stack([as_scores(actions[agent], (self._scenario.files,)) for agent in self.agents])
+        if actions.keys() != self._agent_set:
+            self.check_agents(actions, "action")
+        rows, files = [actions[agent] for agent in self.agents], self._scenario.files
+        try:
+            return as_scores(rows, (len(rows), files))
+        except EdgeCacheError:  # Row by row, the error speaks of one agent's action.
+            return np.array([as_scores(row, (files,)) for row in rows])
 
     def check_agents(self, given: Mapping[str, Any], what: str) -> None:
         if odd := sorted(map(str, set(given) ^ set(self.agents))):
@@ -49,25 +58,26 @@ class LocalViews:
             )
 
     def observe(self, whole: Observation) -> dict[str, Observation]:
-        reached = (whole["link_rate"] > 0).astype(np.float32)
-        # A user reaches a file elsewhere if two cells hold it, or one that is not this cell.
-        holders = reached @ whole["placement"]
-        once, twice = (reached.T @ (holders >= count) for count in (1, 2))
-        rows: dict[str, FloatArray] = {name: whole[name] for name in _OWN_ROWS if name in whole} | {
-            "held_nearby": np.where(whole["placement"], twice, once) / np.maximum(reached.sum(axis=0), 1)[:, None],
-            **{name: np.broadcast_to(whole[name], once.shape) for name in _BY_FILE if name in whole},
-            "link_rate": whole["link_rate"].T,
-            "backhaul_rate": whole["backhaul_rate"].T,
-            "capacity": whole["capacity"][:, None],
-        }
-        if self._scenario.reveal_popularity:
-            rows["popularity"] = normalized(revealed_law(Snapshot(self._scenario, whole)).weighted(reached))
-        if "user_nearby" in self.observation_space.spaces:
-            rows |= self._of_users_nearby(Snapshot(self._scenario, whole))
-        return {
-            agent: {name: rows[name][cell].astype(np.float32) for name in self.observation_space}
-            for cell, agent in enumerate(self.agents)
-        }
+        """Each agent's observation."""
+        rows = self.stacked(whole)
+        entries = rows.items()
+        return {agent: {name: array[cell] for name, array in entries} for cell, agent in enumerate(self.agents)}
+
+    def stacked(self, whole: Observation) -> Observation:
+        """The same with the cell as each entry's first axis, in fresh arrays."""
+        s, single = self._scenario, np.float32
+        rows = {name: whole[name].astype(single) for name in self._own_rows}
+        for name in self._by_file:
+            rows[name] = whole[name][None].astype(single).repeat(s.cells, 0)
+        rows["held_nearby"] = _held_nearby(whole["link_rate"], whole["placement"])
+        rows["link_rate"], rows["backhaul_rate"] = whole["link_rate"].T.copy(), whole["backhaul_rate"].T.copy()
+        rows["capacity"] = whole["capacity"][:, None].astype(single)
+        if s.reveal_popularity:
+            law = revealed_law(Snapshot(s, whole))
+            rows["popularity"] = normalized(law.weighted(whole["link_rate"] > 0)).astype(single)
+        if "user_nearby" in self._names:
+            rows |= self._of_users_nearby(Snapshot(s, whole))
+        return {name: rows[name] for name in self._names}
 
     def _of_users_nearby(self, view: Snapshot) -> dict[str, FloatArray]:
         """Of the users in or next to each cell's reach. The others show 0."""
@@ -82,3 +92,33 @@ class LocalViews:
             last[view.numbers("request_user", s.users)] = whole["served_file"]
             rows["last_request"] = nearby * last[:-1]
         return rows
+
+
+@kernel
+def _held_nearby(link_rate: FloatArray, placement: Array) -> FloatArray:
+    """The share of each cell's users who reach the file in another cell, [cells, files].
+
+    Users are taken 64 at a time, and a set of them is the bits of a number.
+    """
+    cells, files = placement.shape
+    out, users = np.zeros((cells, files), np.float32), np.zeros(cells, np.float32)
+    for first in range(0, len(link_rate), 64):
+        reached = np.zeros(cells, np.uint64)
+        for user in range(first, min(first + 64, len(link_rate))):
+            for cell in range(cells):
+                reached[cell] |= np.uint64(link_rate[user, cell] > 0) << np.uint64(user - first)
+        once, twice = np.zeros(files, np.uint64), np.zeros(files, np.uint64)  # who reaches a file that often
+        for cell in range(cells):
+            for file in range(files):
+                served = reached[cell] * np.uint64(placement[cell, file])
+                once[file], twice[file] = once[file] | served, twice[file] | (once[file] & served)
+        for cell in range(cells):
+            own = reached[cell]
+            users[cell] += count_bits(own)
+            for file in range(files):
+                one, two = once[file], twice[file]
+                out[cell, file] += np.float32(count_bits(own & (two if placement[cell, file] else one)))
+    for cell in range(cells):
+        for file in range(files):
+            out[cell, file] /= max(users[cell], np.float32(1))
+    return out

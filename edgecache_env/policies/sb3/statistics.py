@@ -13,7 +13,7 @@ from edgecache_env.policies.sb3.readings import bound_of, size_of
 from edgecache_env.policies.sb3.steps import arrays_of
 from edgecache_env.policies.sb3.training import is_a
 from edgecache_env.support.arrays import Array
-from edgecache_env.wrappers.forms import could_be_swaps
+from edgecache_env.wrappers.swaps import could_be_swaps
 
 NONE = "none"
 _NAMES = ("vecnormalize", "vec_normalize")

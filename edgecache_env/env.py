@@ -18,7 +18,6 @@ from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
 from edgecache_env.simulation.simulator import Simulator
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
-from edgecache_env.world.world import World
 
 
 class Watcher(Protocol):
@@ -96,7 +95,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         super().reset(seed=seed)
         self._slots_left = 0
         seed_played = episode_seed(seed, self.np_random)
-        self._simulator.reset(0, World(self.setup, seed_played))
+        self._simulator.reset(0, self._simulator.world(seed_played))
         self.part = self.setup.part(seed_played)
         self._slots_left = self.scenario.slots
         if self.scene:
@@ -106,6 +105,11 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         return self._simulator.state.observations.single(), _info([0.0] * len(TOTALS))
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        reward, truncated, info = self.advance(action)
+        return self._simulator.state.observations.single(), reward, False, truncated, info
+
+    def advance(self, action: Array) -> tuple[float, bool, dict[str, Any]]:
+        """`step` without the cost of a new observation. Returns the reward, whether the episode is over, and `info`."""
         self._simulator.step(self._checked(action))
         self._slots_left -= 1
         state = self._simulator.state
@@ -117,7 +121,11 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         if self.watcher:
             self.watcher.add(self)
         reward = gain(totals, self.scenario.objective) / self.reward_unit
-        return state.observations.single(), reward, False, not self._slots_left, _info(totals)
+        return reward, not self._slots_left, _info(totals)
+
+    def live_observation(self) -> Observation:
+        """The observation in the simulator's own arrays, which the next step changes. Do not write to them."""
+        return self._simulator.first_observation
 
     def render(self) -> Any:
         """An array or a string by `render_mode`. In `human` mode every reset and step draws itself."""
@@ -136,7 +144,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def last_requests(self) -> IntArray:
         """The last slot's requests: each one's user, then the files that would do. [requests, 1 + flexibility]."""
-        requests = Snapshot(self.scenario, self._simulator.observation_of(0)).requests
+        requests = Snapshot(self.scenario, self.live_observation()).requests
         return np.column_stack([requests.user, requests.files])
 
     def deliveries(self) -> Deliveries:

@@ -55,10 +55,10 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def state(self) -> Array:
         """The single environment's observation, flattened, for a centralized critic."""
-        return np.asarray(spaces.flatten(self.core.observation_space, self._whole))
+        return np.asarray(spaces.flatten(self.core.observation_space, self.core.live_observation()))
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Any], Infos]:
-        self._whole, info = self.core.reset(seed=seed)
+        _, info = self.core.reset(seed=seed)
         self.agents = self.possible_agents.copy()
         return self._local_observations(), {agent: info.copy() for agent in self.agents}
 
@@ -66,7 +66,7 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         self, actions: dict[str, Array]
     ) -> tuple[dict[str, Any], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
         agents, scores = self.possible_agents, self._views.scores(actions)
-        self._whole, team, _, over, info = self.core.step(scores)
+        team, over, info = self.core.advance(scores)
         rewards = dict.fromkeys(agents, team)
         if self._marginal:
             rewards = dict(zip(agents, (self.core.last_contributions() / self.core.reward_unit).tolist(), strict=True))
@@ -82,6 +82,6 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
 
     def _local_observations(self) -> dict[str, Any]:
         if not self._flat:
-            return self._views.observe(self._whole)
-        rows = self._flat.observation(self._views.stacked(self._whole), self.scenario.cells)
+            return self._views.observe(self.core.live_observation())
+        rows = self._flat.observation(self._views.stacked(self.core.live_observation()), self.scenario.cells)
         return dict(zip(self.possible_agents, rows, strict=True))

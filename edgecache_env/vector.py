@@ -24,7 +24,6 @@ from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
 from edgecache_env.simulation.simulator import Simulator
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, Observation
 from edgecache_env.support.threads import available_cores, run_parts, shares
-from edgecache_env.world.world import World
 
 _LEAST_WORK = 125_000  # cells × files in a step that are worth waking a thread for
 _MASKS = tuple(f"_{name}" for name in INFO)
@@ -161,7 +160,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         self._slots_left[mask] = -1
         # Setting a world up is mostly Python, which threads only slow down. Drawing its slots is mostly compiled.
         worlds = {
-            copy: World(self.setup, episode_seed(seeds[copy] if seeds else None, self._rngs[copy][0]))
+            copy: self._simulator.world(episode_seed(seeds[copy] if seeds else None, self._rngs[copy][0]))
             for copy in np.flatnonzero(mask).tolist()
         }
         run_parts(lambda copy: self._simulator.reset(copy, worlds[copy]), list(worlds), self._threads)

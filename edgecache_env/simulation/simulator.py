@@ -43,6 +43,7 @@ class Simulator:
     def _bind_kernels(self) -> None:
         state, like = self.state, (_ONE_COPY,)
         entries = self._entries = state.observations.live()
+        self.first_observation = self.observation_of(0)
         history = observation.History(*(entries[name] for name in observation.History._fields))
         whereabouts = observation.Whereabouts(*(entries[name] for name in observation.Whereabouts._fields))
         past = (state.deliveries, state.community, state.demand_peaks, history)
@@ -88,6 +89,9 @@ class Simulator:
             names += ["size_range", "demand_peaks"]
             arrays |= {"size_bytes": state.network.size_bytes, "server": state.network.server}
         return arrays | {name: getattr(state, name) for name in names}
+
+    def world(self, seed: int) -> World:
+        return World(self._setup, seed)
 
     def reset(self, copy: int, world: World) -> None:
         """Start an episode in one copy."""

@@ -60,8 +60,8 @@ class LocalViews:
     def observe(self, whole: Observation) -> dict[str, Observation]:
         """Each agent's observation."""
         rows = self.stacked(whole)
-        entries = rows.items()
-        return {agent: {name: array[cell] for name, array in entries} for cell, agent in enumerate(self.agents)}
+        # A strict zip would look for each array's end, which costs as much as its rows.
+        return {agent: dict(zip(rows, seen)) for agent, seen in zip(self.agents, zip(*rows.values()))}  # noqa: B905
 
     def stacked(self, whole: Observation) -> Observation:
         """The same with the cell as each entry's first axis, in fresh arrays."""

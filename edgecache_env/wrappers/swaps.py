@@ -54,17 +54,14 @@ class Offers(NamedTuple):
         known_size = np.where(observation["file_known"], size, np.inf) if s.is_rolling else size
         price = float(max(s.fetch_cost, s.is_queued))  # A queued download costs its time even if nothing is charged.
         caches = observation["wanted" if s.is_queued else "placement"], observation["free_to_keep"]
-        rows = values.shape[:2]
-        offers = cls(np.empty((*rows, len(SWAP_FEATURES)), np.float32), np.empty(rows, np.int64), np.empty_like(values))
-        _weigh(
-            (scale, units.capacity / units.size, price),
-            values,
-            *caches,
-            (size, known_size),
-            observation["capacity"],
-            offers,
+        rows, terms = values.shape[:2], (scale, units.capacity / units.size, price)
+        out = (
+            np.empty((*rows, len(SWAP_FEATURES)), np.float32),
+            np.empty(rows, np.int64),
+            np.empty(values.shape, np.float32),
         )
-        return offers
+        _weigh(terms, values, *caches, size, known_size, observation["capacity"], *out)
+        return cls(*out)
 
     def taken(self, bits: FloatArray) -> FloatArray:
         """The environment's actions if each cell whose bit [copies, cells] is above 0 takes its offer."""
@@ -105,15 +102,18 @@ def _weigh(
     values: FloatArray,
     wanted: Array,
     free_to_keep: Array,
-    sizes: tuple[FloatArray, FloatArray],
+    sizes: FloatArray,
+    known_sizes: FloatArray,
     capacity: FloatArray,
-    out: Offers,
+    features: FloatArray,
+    candidates: IntArray,
+    keep: FloatArray,
 ) -> None:
-    """Fill the `Offers`, scaling `values` on the way. The second of `sizes` is infinite for unused numbers."""
-    (scale, capacity_in_sizes, price), (features, candidates, keep) = terms, out
+    """Fill the `Offers`, scaling `values` on the way. `known_sizes` is infinite for unused numbers."""
+    scale, capacity_in_sizes, price = terms
     bonus = np.float32(_FREE_BONUS * price)
     for copy in range(len(values)):
-        size, known_size = sizes[0][copy], sizes[1][copy]
+        size, known_size = sizes[copy], known_sizes[copy]
         for cell in range(wanted.shape[1]):
             value, held, free = values[copy, cell], wanted[copy, cell], free_to_keep[copy, cell]
             row, room = keep[copy, cell], capacity[copy, cell] * capacity_in_sizes

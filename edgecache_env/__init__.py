@@ -12,7 +12,7 @@ from edgecache_env.loading.sources import ScenarioSource, load_scenario, read_tr
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.protocol import Policy
-from edgecache_env.scenario.ids import ALL_IDS, IDS, TRACE_IDS
+from edgecache_env.scenario.ids import ALL_IDS, IDS, SHIFT_IDS, TRACE_IDS
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.support.extras import require_extra
 from edgecache_env.version import __version__
@@ -20,6 +20,7 @@ from edgecache_env.world.parts import Requests, Site
 
 __all__ = [
     "IDS",
+    "SHIFT_IDS",
     "TRACE_IDS",
     "EdgeCacheEnv",
     "EdgeCacheError",

@@ -89,6 +89,11 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         self._slots_left = 0
         self.watcher: Watcher | None = None
 
+    @property
+    def episode_scenario(self) -> Scenario:
+        """`scenario` with the values that `vary` drew for this episode."""
+        return self._simulator.state.scenario_of(0) or self.scenario
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -99,7 +104,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         self.part = self.setup.part(seed_played)
         self._slots_left = self.scenario.slots
         if self.scene:
-            self.scene.start(self._simulator.state.observations.single())
+            self.scene.start(self._simulator.state.observations.single(), self.episode_scenario)
         if self.watcher:
             self.watcher.start(seed)
         return self._simulator.state.observations.single(), _info([0.0] * len(TOTALS))

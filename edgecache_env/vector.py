@@ -15,7 +15,7 @@ from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.rendering.viewer import Viewer
-from edgecache_env.scenario.settings import FLAGSHIP
+from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation.observation import action_space, observation_space
@@ -86,6 +86,11 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
         """Each copy's, as in `SyncVectorEnv`."""
         return tuple(seed for _, seed in self._rngs)
+
+    @property
+    def episode_scenarios(self) -> tuple[Scenario, ...]:
+        """For each copy, `scenario` with the values that `vary` drew for its episode."""
+        return tuple(self._simulator.state.scenario_of(copy) or self.scenario for copy in range(self.num_envs))
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -166,7 +171,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         run_parts(lambda copy: self._simulator.reset(copy, worlds[copy]), list(worlds), self._threads)
         self._slots_left[mask] = self._length
         for copy in worlds if self._scenes else ():
-            self._scenes[copy].start(self._observation_of(copy))
+            self._scenes[copy].start(self._observation_of(copy), worlds[copy].scenario)
 
     def _observation_of(self, copy: int) -> Observation:
         return {name: array.copy() for name, array in self._simulator.observation_of(copy).items()}

@@ -38,13 +38,15 @@ class Baseline(ABC):
 
     uses_popularity: ClassVar[bool] = False
     plays_unwrapped: ClassVar[bool] = True
+    borrows_from: ClassVar[type["Baseline"] | None] = None  # whose tuned knobs it takes where it has none of its own
 
     scenario: Scenario
 
     @classmethod
     def defaults(cls, scenario: Scenario) -> dict[str, Any]:
         """The knobs tuned for the scenario's id, which `make_policy` passes unless told otherwise."""
-        return tuned_options(cls.__name__, scenario)
+        borrowed = cls.borrows_from.defaults(scenario) if cls.borrows_from else {}
+        return borrowed | tuned_options(cls.__name__, scenario)
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:
@@ -209,7 +211,7 @@ def _by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, keep_bonu
 def fitting(scores: Array, snapshot: Snapshot) -> BoolArray:
     """What the environment would choose by these scores."""
     size, chosen = snapshot.size_bytes, np.zeros((1, *np.shape(scores)), np.int8)
-    limits = np.array([[size.min(), size.max()]]), snapshot.capacity_bytes
+    limits = np.array([[size.min(), size.max()]]), snapshot.capacity_bytes[None]
     scratch, rows = Workspace.allocate(1, len(size), float), np.array(scores, float)[None]
     choose(size[None], *limits, snapshot.wanted[None], scratch, chosen, rows, np.zeros(1, np.int64))
     return np.asarray(chosen[0] > 0)

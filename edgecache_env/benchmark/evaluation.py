@@ -94,6 +94,8 @@ def evaluate(
 ) -> Evaluation:
     """Score a policy. The same seeds give every policy the same episodes.
 
+    Where settings vary, a policy given by its name or class is built anew for each episode, with the drawn values.
+
     Args:
         policy: anything that `make_policy` takes.
         env: an id, a TOML file, a `Scenario`, or an environment with the wrappers that the policy needs. That may
@@ -103,9 +105,18 @@ def evaluate(
         settings: changes to the scenario, as for `gym.make`.
     """
     chosen = seed_list(seeds)
-    made, played = seated(policy, env, options or {}, settings)
+    made, played = seated(policy, env, options or {}, settings, chosen[0])
+    setup = core_of(played).setup
+
+    def play_anew(seed: int) -> Episode:
+        own, own_env = seated(policy, env, options or {}, settings, seed)
+        with frozen(own_env, seed):
+            return play(own, own_env, seed)
+
+    if setup.scenario.vary:
+        return _evaluation(play_anew, setup, chosen)
     with frozen(played, chosen[0]):
-        return _evaluation(lambda seed: play(made, played, seed), core_of(played).setup, chosen)
+        return _evaluation(lambda seed: play(made, played, seed), setup, chosen)
 
 
 def _evaluation(episode_of: Callable[[int], Episode], setup: Setup, seeds: list[int]) -> Evaluation:
@@ -130,4 +141,4 @@ def evaluate_yardstick(
         raise EdgeCacheError(
             f"The yardstick {name} does not apply to this scenario; docs/policies.md says where it does."
         )
-    return _evaluation(lambda seed: yardstick.play(setup, seed), setup, seed_list(seeds))
+    return _evaluation(lambda seed: yardstick.play(setup.drawn(seed), seed), setup, seed_list(seeds))

@@ -16,6 +16,7 @@ from edgecache_env.policies.protocol import Policy, plays_unwrapped
 from edgecache_env.policies.sb3.model import Model
 from edgecache_env.policies.sb3.training import Training, is_vec_env
 from edgecache_env.policies.seat import Seat, beneath_reshaping, layers
+from edgecache_env.scenario.validation import drawn
 
 
 def env_for(policy: Any, source: ScenarioSource, /, **settings: Any) -> EdgeCacheEnv:
@@ -30,8 +31,10 @@ def env_for(policy: Any, source: ScenarioSource, /, **settings: Any) -> EdgeCach
     return EdgeCacheEnv(setup if isinstance(source, Setup) else setup.for_scoring(), render_mode=render_mode)
 
 
-def seated(policy: Any, env: Any, options: Mapping[str, Any], settings: Mapping[str, Any]) -> tuple[Policy, Any]:
-    """The policy, made, and the environment that it plays."""
+def seated(
+    policy: Any, env: Any, options: Mapping[str, Any], settings: Mapping[str, Any], seed: int
+) -> tuple[Policy, Any]:
+    """The policy, made for the episode of `seed`, and the environment that it plays."""
     if isinstance(env, gym.vector.VectorEnv):
         raise EdgeCacheError(
             "A policy is scored on one environment at a time. Pass the id, or one environment with the same "
@@ -42,18 +45,20 @@ def seated(policy: Any, env: Any, options: Mapping[str, Any], settings: Mapping[
     elif settings:
         raise EdgeCacheError("Settings cannot change an environment that is already made; pass its id instead.")
     if isinstance(env, gym.Env) or is_vec_env(env):
-        return seated_at(policy, env, options)
-    scenario = scenario_of(env)
+        return seated_at(policy, env, options, seed)
+    scenario = drawn(scenario_of(env), seed)
     if hasattr(env, "agent_iter"):
         raise EdgeCacheError("Pass the parallel environment, not its turn-by-turn form.")
     if _is_ours(policy):
-        return seated_at(policy, env.unwrapped.core, options)
+        return seated_at(policy, env.unwrapped.core, options, seed)
     wrappers = tuple(layers(env)[1:])
     seats = {a: Seat(scenario, env.observation_space(a), env.action_space(a), wrappers) for a in env.possible_agents}
     return agents_for(policy, seats, options), env
 
 
-def seated_at(policy: Any, env: Any, options: Mapping[str, Any], per_cell: bool = False) -> tuple[Policy, Any]:
+def seated_at(
+    policy: Any, env: Any, options: Mapping[str, Any], seed: int, per_cell: bool = False
+) -> tuple[Policy, Any]:
     """The same for one Gymnasium environment, or a Stable-Baselines3 `VecEnv`."""
     vec_env = env if is_vec_env(env) else None
     if vec_env is not None:  # It is left as it is: training may go on in it.
@@ -62,11 +67,11 @@ def seated_at(policy: Any, env: Any, options: Mapping[str, Any], per_cell: bool 
         except (AttributeError, EOFError, OSError):
             raise EdgeCacheError("This VecEnv leads to no EdgeCache environment; pass an id or parallel_env.") from None
     if not (per_cell or (isinstance(policy, str) and PolicyName.parse(policy).per_cell)):
-        policy, options = built(policy, Seat.at(env), options), {}
+        policy, options = built(policy, Seat.at(env, seed=seed), options), {}
     if isinstance(policy, Model):
         for trained_in in (vec_env, getattr(policy.model, "env", None)):
             env = Training.of(trained_in).rewrapped(env)
-    made = policy_for(policy, Seat.at(env, vec_env), options, per_cell)
+    made = policy_for(policy, Seat.at(env, vec_env, seed), options, per_cell)
     return made, beneath_reshaping(env) if plays_unwrapped(made) else env
 
 

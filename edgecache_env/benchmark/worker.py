@@ -60,14 +60,17 @@ def _row(task: dict[str, Any], ready: Callable[[], None]) -> Row:
         return {"bound": min((value for value in bounds if value is not None), default=None)}
     if entry["yardstick"]:
         ready()
-        return asdict(find_yardstick(entry["name"]).play(env.setup, task["seed"])) | {"per_cell": False, "sha256": None}
+        return asdict(find_yardstick(entry["name"]).play(env.setup.drawn(task["seed"]), task["seed"])) | {
+            "per_cell": False,
+            "sha256": None,
+        }
     if entry["name"] in registered_policies() and getattr(find_factory(entry["name"]), "quick", True):
         _warm_up(settings, entry["name"] + PER_CELL * entry["per_cell"])
     ready()
     # A manifest names every option of its day, so one that it lacks came later, and takes its earlier value.
     options = getattr(find_factory(entry["name"]), "earlier_options", dict)() | entry["options"]
     # A new policy for each episode keeps a row from depending on which worker played it.
-    policy, played = seated_at(entry["name"], env, options, entry["per_cell"])
+    policy, played = seated_at(entry["name"], env, options, task["seed"], entry["per_cell"])
     about = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(entry["name"], entry["options"])}
     with frozen(played, task["seed"]):
         return asdict(play(policy, played, task["seed"], task["own_seed"])) | about

@@ -7,7 +7,7 @@ from edgecache_env.loading.sources import load_scenario
 from edgecache_env.policies.names import find_factory, registered_policies
 from edgecache_env.policies.options import option_values
 from edgecache_env.reports.tables import Table
-from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, IDS, preset
+from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, preset
 
 
 def list_names() -> None:
@@ -15,7 +15,7 @@ def list_names() -> None:
     columns, flagship = ("cells", "users", "files", "capacity", "slots"), load_scenario()
     sizes = []
     for name in ALL_IDS:  # From the presets, so that no data is needed.
-        values = load_scenario(name).model_dump() if name in IDS else flagship.model_dump() | preset(name)
+        values = load_scenario(name).model_dump() if name not in DATA_SET_OF else flagship.model_dump() | preset(name)
         values["capacity"] = values["capacity"] or int(values["capacity_mb"] // values["file_mb"])
         sizes.append([name, *(str(values[column]) for column in columns), DATA_SET_OF.get(name, "")])
     print_table(Table("Scenarios", ["id", *columns, "data"], sizes, "`edgecache download` fetches the data."))

@@ -30,9 +30,15 @@ class _Draft:
         """Take what the data says, unless the user said otherwise, which is an error."""
         for key, value in settings.items():
             given = self.chosen.get(key)
+            if key in self.varied():
+                raise EdgeCacheError(f"{key} cannot vary, since the {source} decides it.")
             if given is not None and not _same(given, value):
                 raise EdgeCacheError(f"{key}={given!r:.40}, but the {source} makes it {value!r:.40}. Leave it out.")
         self.values |= settings
+
+    def varied(self) -> Settings:
+        vary = self.values.get("vary")
+        return vary if isinstance(vary, dict) else {}
 
     def scenario(self, **stand_ins: Any) -> Scenario:
         return validate(self.values | stand_ins, final=False)

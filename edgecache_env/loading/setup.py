@@ -10,6 +10,7 @@ import numpy as np
 
 from edgecache_env.data.records import BadRows, Movement, Trace
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.validation import drawn
 from edgecache_env.seeds import TEST_SEEDS, VALIDATION_SEEDS
 from edgecache_env.support.arrays import IntArray
 
@@ -56,6 +57,15 @@ class Setup:
         if self.trace is None or self.scenario.trace_split != "auto":
             return self.scenario.trace_split if self.trace else None
         return "test" if seed in TEST_SEEDS else "validation" if seed in VALIDATION_SEEDS else "train"
+
+    def drawn(self, seed: int) -> "Setup":
+        """With the varied settings at their values in that episode."""
+        if not self.scenario.vary:
+            return self
+        made = replace(self, scenario=drawn(self.scenario, seed))
+        if self.trace:
+            vars(made)["_starts"] = self._starts  # They are slow to find, and do not vary.
+        return made
 
     def for_scoring(self) -> "Setup":
         """With `trace_split="auto"`, the same on the test part whatever the seed."""

@@ -16,6 +16,7 @@ from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.loading.fitting import fit
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, checked_id, preset
+from edgecache_env.scenario.ranges import Ranges
 from edgecache_env.scenario.settings import DATA_SETTINGS, FLAGSHIP, Scenario
 from edgecache_env.scenario.validation import Settings
 
@@ -38,7 +39,7 @@ def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
     settings = {key: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for key, v in settings.items()}
     chosen: Settings = {}
     for layer in (_read_source(source), _read_source(settings.pop("scenario", None) or {}), settings):
-        chosen = _overlay(chosen, layer)
+        chosen = _overlay(*_settle_vary(chosen, layer))
     chosen |= {key: os.fspath(chosen[key]) for key in DATA_SETTINGS if isinstance(chosen.get(key), os.PathLike)}
     if "movement" in chosen:  # A run records each file, so a folder or a pattern is opened here.
         chosen["movement"] = files_of(chosen["movement"])
@@ -104,6 +105,24 @@ def _read_file(path: Path) -> Settings:
         elif is_several(values.get(key)):
             values[key] = [beside(key, name) for name in values[key]]
     return values
+
+
+def _settle_vary(below: Settings, above: Settings) -> tuple[Settings, Settings]:
+    """A setting that `above` fixes no longer varies. One layer may not both fix and vary it."""
+
+    def fixed(name: object) -> bool:
+        same = ("capacity", "capacity_mb") if name in ("capacity", "capacity_mb") else (str(name),)
+        return any(above.get(each) is not None for each in same)
+
+    if isinstance(above.get("vary"), Ranges):
+        above = above | {"vary": above["vary"].model_dump()}
+    # A whole scenario names every setting, and was settled when it was made.
+    if isinstance(above.get("vary"), Mapping) and len(above) < len(Scenario.model_fields):
+        for name in filter(fixed, above["vary"]):
+            raise EdgeCacheError(f"{name} is both set and varied; leave one out.")
+    if isinstance(below.get("vary"), Mapping):
+        below = below | {"vary": {name: each for name, each in below["vary"].items() if not fixed(name)} or None}
+    return below, above | ({"vary": None} if above.get("vary") == {} else {})
 
 
 def _overlay(below: Settings, above: Settings) -> Settings:

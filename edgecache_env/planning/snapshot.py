@@ -112,7 +112,7 @@ class Snapshot:
     @cached_property
     def bandwidth_hz(self) -> FloatArray:
         """[cells]."""
-        return self._scaled("cell_bandwidth", 1e6 * self.scenario.bandwidth_mhz)
+        return self._scaled("cell_bandwidth", self._units.bandwidth)
 
     @cached_property
     def size_bytes(self) -> FloatArray:
@@ -127,17 +127,17 @@ class Snapshot:
     @cached_property
     def cell_positions(self) -> FloatArray:
         """Metres, [cells, 2]."""
-        return self._scaled("cell_positions", self.scenario.area_m)
+        return self._scaled("cell_positions", self._units.area)
 
     @cached_property
     def user_positions(self) -> FloatArray:
         """Metres, [users, 2]."""
-        return self._scaled("user_positions", self.scenario.area_m)
+        return self._scaled("user_positions", self._units.area)
 
     @cached_property
     def user_velocity(self) -> FloatArray:
         """Metres a slot, [users, 2]; only on streets."""
-        return self._scaled("user_velocity", 2 * self.scenario.step_m) - self.scenario.step_m
+        return self._scaled("user_velocity", 2 * self._units.step) - self._units.step
 
     @cached_property
     def successor(self) -> IntArray:

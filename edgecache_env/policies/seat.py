@@ -9,6 +9,7 @@ import gymnasium as gym
 
 from edgecache_env.env import scenario_of
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.validation import drawn
 from edgecache_env.wrappers.local import LocalViews
 
 
@@ -32,10 +33,13 @@ class Seat:
     vec_env: Any = None
 
     @classmethod
-    def at(cls, env: Any, vec_env: Any = None) -> "Seat":
+    def at(cls, env: Any, vec_env: Any = None, seed: int | None = None) -> "Seat":
+        """Varied settings have their values in the episode of `seed`, or else in the one under way."""
+        scenario = scenario_of(env)
+        scenario = getattr(layers(env)[0], "episode_scenario", scenario) if seed is None else drawn(scenario, seed)
         masks = next((each.action_masks for each in reversed(layers(env)) if hasattr(each, "action_masks")), None)
         spaces = env.observation_space, env.action_space
-        return cls(scenario_of(env), *spaces, tuple(layers(env)[1:]), keeps_spaces(env), masks, vec_env)
+        return cls(scenario, *spaces, tuple(layers(env)[1:]), keeps_spaces(env), masks, vec_env)
 
     def of_one_cell(self) -> "Seat":
         views = LocalViews(self.scenario)

@@ -32,7 +32,11 @@ class Viewer(Scene):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_picture": None}
 
-    def start(self, observation: Observation) -> None:
+    def start(self, observation: Observation, scenario: Scenario | None = None) -> None:
+        """`scenario` is the episode's, where settings vary."""
+        if scenario not in (None, self.scenario):
+            self.scenario = scenario or self.scenario
+            self.close()
         super().start(observation)
         if self.mode == "human":
             self.render()

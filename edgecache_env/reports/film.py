@@ -46,10 +46,10 @@ def film(
 
 def _frames(source: str, name: str, seed: int, frames: int, settings: dict[str, Any]) -> Iterator[Array]:
     env = env_for(name, source, render_mode="rgb_array", **settings)
-    policy, slots = make_policy(name, env), env.scenario.slots
     assert env.scene
     env.scene.title = name
     observation, _ = env.reset(seed=seed)
+    policy, slots = make_policy(name, env), env.scenario.slots
     policy.reset(policy_seed(seed))
     for slot in range(slots):
         observation, *_ = env.step(policy.act(observation))

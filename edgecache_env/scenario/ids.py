@@ -18,7 +18,12 @@ IDS = (
 # These replay public traces, which `edgecache download` fetches. Each has its data set's name.
 DATA_SET_OF = {"EdgeCache-Video-v0": "iqiyi", "EdgeCache-Movies-v0": "movietweetings-100k", "EdgeCache-Web-v0": "web12"}
 TRACE_IDS = tuple(DATA_SET_OF)
-ALL_IDS = IDS + TRACE_IDS
+# Changed forms of two ids, on which no shipped agent is trained or selected.
+SHIFT_IDS = tuple(
+    f"EdgeCache-Shift{n}-v0"
+    for n in ("Dense", "Library", "Quiet", "Crowd", "Fiber", "Fads", "Steady", "Roaming", "City", "Lean", "Convoys")
+)
+ALL_IDS = IDS + TRACE_IDS + SHIFT_IDS
 
 
 def checked_id(name: object) -> str:
@@ -30,4 +35,15 @@ def checked_id(name: object) -> str:
 @cache
 def preset(env_id: str) -> dict[str, Any]:
     """The settings in which an id differs from the flagship."""
+    parent = parent_of(env_id)
+    return (preset(parent) if parent else {}) | {key: v for key, v in _file_of(env_id).items() if key != "base"}
+
+
+def parent_of(env_id: str) -> str | None:
+    """The id of which this one is a changed form, if it is."""
+    return _file_of(env_id).get("base")
+
+
+@cache
+def _file_of(env_id: str) -> dict[str, Any]:
     return tomllib.loads((Path(__file__).parent / "presets" / f"{env_id}.toml").read_text("utf-8"))

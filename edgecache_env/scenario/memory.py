@@ -2,6 +2,7 @@
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import BYTES_PER_MB, Scenario
+from edgecache_env.scenario.variation import at_last_ends
 
 _BLOCK_BYTES, _CACHED_BYTES = 4_000_000, 1_100_000
 _LONGEST_BLOCK = 256
@@ -27,6 +28,7 @@ def _slot_bytes(scenario: Scenario) -> int:
 
 def block_slots(scenario: Scenario, copies: int) -> int:
     """How many slots of world are made at a time. Episodes do not depend on it."""
+    scenario = at_last_ends(scenario)
     fitting = _BLOCK_BYTES // _slot_bytes(scenario)
     # One copy is faster with a block that stays in the CPU's cache. A batch outgrows that anyway.
     length = min(fitting, max(_CACHED_BYTES // _slot_bytes(scenario), 16)) if copies == 1 else fitting
@@ -35,7 +37,7 @@ def block_slots(scenario: Scenario, copies: int) -> int:
 
 def check_memory(scenario: Scenario, copies: int = 1) -> None:
     """Refuse a scenario whose arrays would pass its `memory_limit_mb`."""
-    s = scenario
+    s = at_last_ends(scenario)
     parts = {
         "cells × files": (64 + 32 * s.is_queued) * s.cells * s.files,
         "communities × files": 48 * s.community_count * s.files,

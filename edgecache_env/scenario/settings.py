@@ -6,6 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
+from edgecache_env.scenario.ranges import Ranges
+
 FLAGSHIP = "EdgeCache-v0"
 BYTES_PER_MB = 1_000_000
 DATA_SETTINGS = ("trace", "sites", "movement", "friendships")  # those that name a file
@@ -78,6 +80,7 @@ class Scenario(BaseModel):
     size_spread: Spread = 0.0
     reveal_popularity: bool = False
     memory_limit_mb: Positive = 4000.0
+    vary: Ranges | None = None
 
     # Topology
     area_m: Positive = 400.0
@@ -241,6 +244,15 @@ class Scenario(BaseModel):
         return self.model_copy(
             update={k: moved(v) if isinstance(v, str) else tuple(map(moved, v)) for k, v in given.items()}
         )
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The settings that are drawn anew for each episode."""
+        return tuple(self.vary.root) if self.vary else ()
+
+    def ends(self, name: str) -> list[Any]:
+        """The least and the greatest value that a setting takes, or its one value."""
+        return self.vary.ends(name) if self.vary and name in self.vary.root else [getattr(self, name)]
 
     @property
     def metric(self) -> str:

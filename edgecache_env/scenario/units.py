@@ -1,20 +1,28 @@
 """The constants of a scenario that scale observations and rewards."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 from edgecache_env.scenario.link_budget import lone_rate
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.variation import at_last_ends, corners
 
 
 class Units(NamedTuple):
-    """What 1 stands for. `rate` (bit/s) and `size` (bytes) are powers of two, so scaling by them is exact."""
+    """What 1 stands for. `rate` (bit/s) and `size` (bytes) are powers of two, so scaling by them is exact.
+
+    Where settings vary, each unit is the largest that any episode would have alone.
+    """
 
     rate: float
     backhaul_rate: float
     size: float
     capacity: float
     reward: float
+    area: float
+    bandwidth: float
+    step: float
 
     @staticmethod
     def of(scenario: Scenario) -> "Units":
@@ -22,13 +30,21 @@ class Units(NamedTuple):
         if known is None:
             if len(_KNOWN) >= _MOST_KNOWN:
                 _KNOWN.clear()
-            known = _KNOWN[id(scenario)] = scenario, _worked_out(scenario)
+            known = _KNOWN[id(scenario)] = (
+                scenario,
+                _largest(at_last_ends(scenario)) if scenario.vary else _worked_out(scenario),
+            )
         return known[1]
 
 
 # By identity, since hashing a scenario takes as long as a step's kernels. Keeping the scenario keeps its id taken.
 _KNOWN: dict[int, tuple[Scenario, Units]] = {}
 _MOST_KNOWN = 256
+
+
+@lru_cache(maxsize=32)
+def _largest(scenario: Scenario) -> Units:
+    return Units(*map(max, zip(*map(_worked_out, corners(scenario)), strict=True)))
 
 
 def _worked_out(s: Scenario) -> Units:
@@ -39,6 +55,9 @@ def _worked_out(s: Scenario) -> Units:
         _power_of_two_above(s.largest_file_bytes),
         _power_of_two_above(max(s.capacity_bytes, 1)),
         max(s.max_requests, 1) * _reward_of_a_hit(s),
+        s.area_m,
+        1e6 * s.bandwidth_mhz,
+        s.step_m,
     )
 
 

@@ -1,5 +1,6 @@
 """From settings to a `Scenario`, or to an error that names each bad one."""
 
+from itertools import product
 from typing import Any
 
 from pydantic import ValidationError
@@ -7,8 +8,10 @@ from pydantic import ValidationError
 from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.scenario.memory import check_memory
 from edgecache_env.scenario.settings import Columns, Scenario
+from edgecache_env.scenario.variation import check_varied, draws, values_with
 
 Settings = dict[str, Any]
+_LINKED = (("step_m", "area_m"), ("radio", "subcarrier_khz", "bandwidth_mhz"))
 
 
 def validate(values: Settings, final: bool = True) -> Scenario:
@@ -32,8 +35,34 @@ def validate(values: Settings, final: bool = True) -> Scenario:
         raise EdgeCacheError(f"Bad scenario: {'; '.join(lines)}.".replace("?.", "?")) from None
     if final:
         _check_sizes(scenario)
+        _check_ends(scenario)
         check_memory(scenario)
     return scenario
+
+
+def drawn(scenario: Scenario, seed: int) -> Scenario:
+    """The scenario with the settings of that episode. It keeps `vary`, from which its units come."""
+    return validate(values_with(scenario, draws(scenario, seed)), final=False) if scenario.vary else scenario
+
+
+def _check_ends(s: Scenario) -> None:
+    """Each value of a list, each end of a range, and each pair of ends that a rule between settings could trip on."""
+    if not s.vary:
+        return
+    check_varied(s)
+    trials = [
+        {name: value}
+        for name, each in s.vary.root.items()
+        for value in (each if isinstance(each, list) else s.ends(name))
+    ]
+    trials += [{name: s.ends(name)[end] for name in s.varied} for end in (0, -1)]
+    for names in _LINKED:
+        trials += [dict(zip(names, ends, strict=True)) for ends in product(*map(s.ends, names))]
+    for values in trials:
+        try:
+            validate(values_with(s, values), final=False)
+        except EdgeCacheError as error:
+            raise EdgeCacheError(f"vary can draw values that do not work. {error}") from None
 
 
 def _check_sizes(s: Scenario) -> None:

@@ -45,7 +45,8 @@ def admit(chosen: Array, caches: Caches, totals: FloatArray, copies: IntArray) -
 
 @lean_kernel
 def download(
-    terms: tuple[float, float],
+    backhaul_seconds: FloatArray,
+    fetch_cost: float,
     network: Network,
     slots: Slots,
     served: Deliveries,
@@ -60,14 +61,12 @@ def download(
     """After the slot: spend each cell's spare backhaul on its wanted files, best score first.
 
     Args:
-        terms: `backhaul_seconds` and `fetch_cost`.
         time_left, queue: scratch, [copies, cells] and [copies, files].
     """
-    backhaul_seconds, fetch_cost = terms
     for copy in copies:
         size, server, left = network.size_bytes[copy], network.server[copy], time_left[copy]
         for cell in range(len(left)):
-            left[cell] = backhaul_seconds
+            left[cell] = backhaul_seconds[copy]
         for request in range(served.source.shape[1]):
             if served.source[copy, request] == _RELAY:
                 cell, file = served.cell[copy, request], served.file[copy, request]

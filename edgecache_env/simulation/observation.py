@@ -50,14 +50,14 @@ def action_space(scenario: Scenario) -> spaces.Box:
     return spaces.Box(-1, 1, (scenario.cells, scenario.files), np.float32)
 
 
-def fixed_entries(scenario: Scenario, world: World) -> Observation:
+def fixed_entries(world: World) -> Observation:
     """The entries that stay the same all episode."""
-    s, units = scenario, Units.of(scenario)
+    s, units = world.scenario, Units.of(world.scenario)
     return {
         "user_community": (world.site.community + 1) / s.community_count,
-        "cell_positions": world.site.cell_positions / s.area_m,
+        "cell_positions": world.site.cell_positions / units.area,
         "cell_cluster": (world.cluster + 1) / max(s.clusters, 1),
-        "cell_bandwidth": world.bandwidth_hz / (1e6 * s.bandwidth_mhz),
+        "cell_bandwidth": world.bandwidth_hz / units.bandwidth,
         "capacity": np.array(s.cell_capacity_bytes) / units.capacity,
         "backhaul_rate": world.backhaul_rate / units.backhaul_rate,
         "file_size": world.size_bytes / units.size,

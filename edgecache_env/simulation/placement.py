@@ -77,7 +77,7 @@ def choose(
             workspace.score[copy],
         )
         for cell in range(cells):
-            taken, row, room = chosen[copy, cell], scores[copy, cell], capacity[cell]
+            taken, row, room = chosen[copy, cell], scores[copy, cell], capacity[copy, cell]
             for file in range(files):
                 taken[file] = 0
             while room >= smallest:

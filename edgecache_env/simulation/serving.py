@@ -39,7 +39,7 @@ def bind_serving(
     if s.is_queued:
         caches = downloads.Caches(*(arrays[name] for name in downloads.Caches._fields))
         scratch = np.zeros((len(scores), s.cells)), np.zeros((len(scores), s.files), np.int32)
-        standing = ((float(s.slot_backhaul_seconds), s.fetch_cost), network, state.slots, served, caches, *scratch)
+        standing = (state.backhaul_seconds, s.fetch_cost, network, state.slots, served, caches, *scratch)
         download = bind(downloads.download, *standing, *totals, like=(scores, *like))
         steps = [bind(downloads.admit, arrays["chosen"], caches, totals[0], like=like)]
     else:

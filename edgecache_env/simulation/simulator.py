@@ -64,7 +64,7 @@ class Simulator:
             placement.choose,
             state.network.size_bytes,
             state.size_range,
-            np.array(scenario.cell_capacity_bytes, float),
+            state.capacity_bytes,
             self._entries["download_progress" if scenario.is_queued else "placement"],
             placement.Workspace.allocate(len(scores), scenario.files, scores.dtype),
             state.chosen,

@@ -30,7 +30,7 @@ class State:
 
     def __init__(self, scenario: Scenario, copies: int) -> None:
         check_memory(scenario, copies)
-        s = self._scenario = scenario
+        s = scenario
         self._units = Units.of(s)
         self._worlds: dict[int, World] = {}
         block, requests = block_slots(s, copies), s.max_requests
@@ -56,13 +56,14 @@ class State:
             user=zeros(block, requests, dtype=np.int32),
             files=zeros(block, requests, s.flexibility, dtype=np.int32),
             route_draw=zeros(block, requests if s.routing == "spread" else 0),
-            outside_bytes=zeros(block, requests) + s.file_bytes,
+            outside_bytes=zeros(block, requests),
         )
         self.arrivals = Arrivals(*(zeros(block, requests * s.is_rolling, dtype=t) for t in (np.bool_, np.int32)))
         self.positions = zeros(block, s.users, 2, dtype=np.float32)
         self.signals = {name: zeros(block, *shape, dtype=np.float32) for name, shape in signal_shapes(s).items()}
         self.loads = Loads(*(zeros(s.cells + 1) for _ in Loads._fields))
         self.community, self.demand_peaks, self.size_range = (zeros(s.users, dtype=np.int32), zeros(2), zeros(2))
+        self.capacity_bytes, self.backhaul_seconds = zeros(s.cells), zeros()
         self.chosen = zeros(s.cells, s.files, dtype=np.int8)
         self.fetch_delay, self.contributions = zeros(s.cells), zeros(s.cells)
         self.downloaded = zeros(s.cells, s.files if s.is_queued else 0)
@@ -70,16 +71,22 @@ class State:
     def start(self, copy: int, world: World) -> None:
         """Begin an episode with empty caches and no history."""
         self._worlds[copy] = world
-        entries = self.observations.live()
+        s, entries = world.scenario, self.observations.live()
         for array in (*entries.values(), *self.deliveries, self.totals, self.episode_totals):
             array[copy] = 0
-        for name, values in fixed_entries(self._scenario, world).items():
+        for name, values in fixed_entries(world).items():
             entries[name][copy] = values
         for name, array in zip(Network._fields, self.network, strict=True):
             array[copy] = getattr(world, name)
         self.community[copy], self.demand_peaks[copy] = world.site.community, 1e-20
         self.size_range[copy] = world.size_bytes.min(), world.size_bytes.max()
+        self.capacity_bytes[copy], self.slots.outside_bytes[copy] = s.cell_capacity_bytes, s.file_bytes
+        self.backhaul_seconds[copy] = s.slot_backhaul_seconds
         self.refill(copy)
+
+    def scenario_of(self, copy: int) -> Scenario | None:
+        """With the settings of a copy's episode, once it has one."""
+        return self._worlds[copy].scenario if copy in self._worlds else None
 
     def refill(self, copy: int) -> None:
         """Replace a copy's block of slots by its world's next."""
@@ -87,7 +94,7 @@ class State:
         here = np.s_[copy, : len(block.positions)]
         np.multiply(block.link_rate, 1 / self._units.rate, out=slots.link_rate[here])
         np.multiply(block.macro_rate, 1 / self._units.rate, out=slots.macro_rate[here])
-        np.divide(block.positions, self._scenario.area_m, out=self.positions[here])
+        np.divide(block.positions, self._units.area, out=self.positions[here])
         _find_fastest_cells(slots.link_rate[here], slots.fastest_cell[here])
         slots.user[here], slots.files[here] = block.requests.user, block.requests.files
         slots.route_draw[here] = block.route_draw

@@ -33,6 +33,7 @@ class World:
     """Everything that the seed decides.
 
     Attributes:
+        scenario: with the settings drawn for this episode.
         cluster: each cell's, or −1 where the scenario has none.
         size_bytes, server: each file's.
         backhaul_rate: bit/s, [servers, cells].
@@ -40,7 +41,8 @@ class World:
     """
 
     def __init__(self, setup: Setup, seed: int) -> None:
-        s = self._scenario = setup.scenario
+        setup = setup.drawn(seed)
+        s = self.scenario = setup.scenario
         parts = self._own_parts = setup.parts
         self._slots_left = s.slots + 1
 
@@ -89,7 +91,7 @@ class World:
 
     def advance(self, most: int) -> Block:
         """The next slots, up to one past the episode's end."""
-        s, slots = self._scenario, min(most, self._slots_left)
+        s, slots = self.scenario, min(most, self._slots_left)
         self._slots_left -= slots
         # The first slot was drawn early, since radio and demand start from it.
         early, self._upcoming = self._upcoming, self._upcoming[:0]
@@ -117,7 +119,7 @@ class World:
         return block
 
     def _positions(self, slots: int) -> FloatArray:
-        s = self._scenario
+        s = self.scenario
         return self._checked("mobility", "positions", self._mobility.positions(slots), (slots, s.users, 2), 0, s.area_m)
 
     def _checked(self, part: str, name: str, values: Any, shape: tuple[int, ...], low: float, high: float) -> Array:

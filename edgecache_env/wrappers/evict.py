@@ -9,6 +9,7 @@ from gymnasium import spaces
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.variation import at_last_ends, corners
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import FloatArray, Observation
 from edgecache_env.wrappers.forms import Form
@@ -25,7 +26,9 @@ class Evict(Form):
             raise EdgeCacheError(
                 f"EvictActions needs one cell and one request a slot, not {scenario.cells} and {scenario.max_requests}."
             )
-        self._cacheful = max(scenario.capacity_bytes // scenario.file_bytes, 1)
+        largest = at_last_ends(scenario)  # What the learner sees must mean the same in every episode.
+        self._cacheful = max(max(each.capacity_bytes // each.file_bytes for each in corners(largest)), 1)
+        self._largest_bytes = largest.largest_file_bytes
         self._listed = self._cacheful if candidates is None else candidates
         if not isinstance(self._listed, Integral) or self._listed < 1:
             raise EdgeCacheError(f"candidates should be 1 or more, not {candidates!r}.")
@@ -46,7 +49,7 @@ class Evict(Form):
         view = Snapshot(self.scenario, {name: array[0] for name, array in observation.items()})
         self._slot += 1
         self._last[view.new_files], self._count[view.new_files] = -np.inf, 0
-        self._size, self._missed = view.size_bytes, None
+        self._size, self._room, self._missed = view.size_bytes, view.capacity_bytes[0], None
         held, missed = np.zeros((1, self._listed, 3), np.float32), np.zeros((1, 3), np.float32)
         for file in view.requests.served_file[(view.requests.served_file >= 0) & (view.requests.served_cell >= 0)]:
             self._count[file] += 1
@@ -61,10 +64,10 @@ class Evict(Form):
     def _features(self, files: Any) -> FloatArray:
         recency = self._cacheful / (self._cacheful + self._slot - self._last[files])
         frequency = self._count[files] / (self._count[files] + _HALF_FREQUENT)
-        return np.column_stack([recency, frequency, self._size[files] / self.scenario.largest_file_bytes])
+        return np.column_stack([recency, frequency, self._size[files] / self._largest_bytes])
 
     def scores(self, actions: Any) -> FloatArray:
-        (choice,), room = as_scores(actions, (1,)), self.scenario.capacity_bytes
+        (choice,), room = as_scores(actions, (1,)), self._room
         if choice not in range(self._listed + 1):
             raise EdgeCacheError(f"The action should be a whole number from 0 to {self._listed}.")
         scores = np.zeros((1, 1, self.scenario.files), np.float32)

@@ -82,7 +82,9 @@ class LocalViews:
     def _of_users_nearby(self, view: Snapshot) -> dict[str, FloatArray]:
         """Of the users in or next to each cell's reach. The others show 0."""
         s, whole = self._scenario, view.observation
-        near = (distances(view.cell_positions, view.user_positions) <= _NEARBY * s.reach_m) | (whole["link_rate"].T > 0)
+        near = (distances(view.cell_positions, view.user_positions) <= _NEARBY * s.ends("reach_m")[-1]) | (
+            whole["link_rate"].T > 0
+        )
         nearby: FloatArray = near * whole.get("user_present", np.float32(1))
         rows = {"user_nearby": nearby}
         if s.mobility == "streets":

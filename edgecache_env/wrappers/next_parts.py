@@ -15,7 +15,7 @@ def next_parts(view: Snapshot) -> FloatArray:
     velocity = view.user_velocity if s.mobility == "streets" else np.zeros_like(view.user_positions)
     asked = view.numbers("request_user", s.users), view.numbers("served_file", s.files), view.successor
     ready = view.in_hand if s.is_queued else np.ones_like(view.in_hand)
-    return _next_parts(*asked, view.user_positions, velocity, view.cell_positions, s.reach_m, ready)
+    return _next_parts(*asked, view.user_positions, velocity, view.cell_positions, float(s.ends("reach_m")[-1]), ready)
 
 
 @kernel

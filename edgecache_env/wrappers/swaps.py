@@ -45,7 +45,7 @@ class Offers(NamedTuple):
             _divide_rows(popularity, np.add.reduce(popularity, 2))
         values = copy_values(view, popularity[:, None])[:, 0]
         # In fetches a slot: 1 is a file that would repay its fetch in one slot.
-        scale = 1e6 * s.backhaul_mbps / 8
+        scale = 1e6 * s.ends("backhaul_mbps")[-1] / 8
         if s.demand == "sessions":
             values *= _PAST_WEIGHT * scale
             values += next_parts(view)

@@ -44,7 +44,7 @@ def episode_bound(scenario: Scenario, seed: int, samples: int | None = None) -> 
     observation, _ = env.reset(seed=seed)
     for slot in range(max(chosen) + 1):
         if slot in chosen:
-            sums += slot_bound(Snapshot(env.scenario, observation))
+            sums += slot_bound(Snapshot(env.episode_scenario, observation))
         observation, *_ = env.step(observation["placement"])
     return float(sums[0] / sums[1]) if sums[1] else 0.0
 

@@ -1,7 +1,7 @@
 """The best placement for a slot, by integer programming."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,14 +28,10 @@ class Optimal(Planner):
     """
 
     quick: ClassVar[bool] = False
+    borrows_from = FlexibleGreedy
 
     _: KW_ONLY
     nodes: Count = 100
-
-    @classmethod
-    def defaults(cls, scenario: Scenario) -> dict[str, Any]:
-        """Greedy's, on the ids where it is too slow to tune."""
-        return FlexibleGreedy.defaults(scenario) | super().defaults(scenario)
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:

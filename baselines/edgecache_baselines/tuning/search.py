@@ -13,6 +13,7 @@ from edgecache_env import Scenario, evaluate, load_scenario
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.policies.names import PolicyName, find_factory, registered_policies
+from edgecache_env.scenario.ids import SHIFT_IDS, parent_of
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.seeds import TRAINING_SEEDS, VALIDATION_SEEDS
 
@@ -48,7 +49,8 @@ def tunable(scenario: Scenario, only: Collection[str] = ()) -> Iterator[str]:
 
 
 def _has_oracle(factory: type[Baseline], scenario: Scenario) -> bool:
-    return factory.uses_popularity and not scenario.reveal_popularity and not scenario.is_trace
+    hidden = not scenario.reveal_popularity and not scenario.is_trace
+    return factory.uses_popularity and hidden and scenario.base not in SHIFT_IDS  # Their board has no oracles.
 
 
 def at_edges(name: str, scenario: Scenario, options: Options) -> list[str]:
@@ -135,11 +137,12 @@ def _tuned(task: tuple[str, str, Options, bool]) -> tuple[str, str, Options]:
 
 
 def _start(known: Tuned, env_id: str, name: str) -> Options:
-    """The values known for this id or, where fetching is charged, the flagship's."""
+    """The values known for this id, or else for its parent or, where fetching is charged, for the flagship."""
     factory, scenario = find_factory(PolicyName.parse(name).base), load_scenario(env_id)
     seen = scenario.model_copy(update={"reveal_popularity": True}) if PolicyName.parse(name).oracle else scenario
     usual = known.get(FLAGSHIP, {}).get(key_of(name), {}) if scenario.fetch_cost else {}
-    return usual | cast(Baseline, factory).defaults(seen) | known.get(env_id, {}).get(key_of(name), {})
+    inherited = known.get(parent_of(env_id) or "", {}).get(key_of(name), {})
+    return usual | cast(Baseline, factory).defaults(seen) | inherited | known.get(env_id, {}).get(key_of(name), {})
 
 
 def key_of(name: str) -> str:

@@ -26,7 +26,7 @@ class BestStatic:
             and not s.is_queued
             and (s.routing == "fastest" or (s.origin == "relay" and not s.server_seconds))
         )
-        return apart and as_valued and s.largest_file_bytes == s.file_bytes
+        return apart and as_valued and s.largest_file_bytes == s.file_bytes and "size_spread" not in s.varied
 
     def play(self, setup: Setup, seed: int) -> Episode:
         setup = with_hindsight(setup, seed)

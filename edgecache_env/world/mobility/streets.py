@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 from edgecache_env.world.sampling import normal, normalized
@@ -52,7 +53,7 @@ class Streets:
 
     def signals(self) -> dict[str, FloatArray]:
         velocity, self._velocities = np.concatenate(self._velocities), []
-        return {"user_velocity": 0.5 + velocity * (0.5 / (self._scenario.step_m or 1))}
+        return {"user_velocity": 0.5 + velocity * (0.5 / (Units.of(self._scenario).step or 1))}
 
 
 def build(setup: Setup, seed: int, rng: Generator) -> Streets:

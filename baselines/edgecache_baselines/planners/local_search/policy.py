@@ -1,7 +1,6 @@
 """The `local-search` policy."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 
@@ -20,15 +19,13 @@ class LocalSearch(FetchAwareGreedy):
     """Greedy, then swaps and moves that are valued by the scenario's real routing and congestion.
 
     Attributes:
-        tries: the swaps and moves drawn at each solve. More are never worse, only slower, so it is not tuned.
+        tries: the swaps and moves drawn at each solve. It trades time for quality, so it is not tuned.
     """
+
+    borrows_from = FetchAwareGreedy
 
     _: KW_ONLY
     tries: CountOrZero = 300
-
-    @classmethod
-    def defaults(cls, scenario: Scenario) -> dict[str, Any]:
-        return FetchAwareGreedy.defaults(scenario) | super().defaults(scenario)
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:

@@ -1,105 +1,215 @@
-"""Trains every agent and measures the table of docs/agents.md: `python examples/agent_results.py FOLDER`.
+"""Measures every figure of docs/agents.md: `python examples/agent_results.py FOLDER`.
 
-Two runs train at a time, on one core each. Finished runs in FOLDER are kept.
+It trains two runs at a time on one core each, plays the suites, prints the tables, and draws the learning curves as
+FOLDER/generalist.png. It needs the public traces. What FOLDER holds already is kept, so it can be stopped and resumed.
 """
 
+import subprocess
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
 import torch
-from stable_baselines3 import PPO
 
 import edgecache_agents
-from edgecache_env import evaluate
-from edgecache_env.benchmark.statistics import paired_estimate
-from edgecache_env.seeds import TEST_SEEDS, TRAINING_SEEDS
-from edgecache_env.wrappers import SwapActions
+from edgecache_agents.weights import Weights
+from edgecache_env import SHIFT_IDS, TRACE_IDS, evaluate
+from edgecache_env.benchmark.aggregate import aggregate
+from edgecache_env.benchmark.statistics import Estimate, paired_estimate
+from edgecache_env.benchmark.suites import AGENTS, BASELINES, SUITES
+from edgecache_env.reports.board import boards_of
+from edgecache_env.reports.curves import Curves
+from edgecache_env.reports.merging import merge_runs
+from edgecache_env.seeds import TRAINING_SEEDS
+from edgecache_env.wrappers import DownloadActions
 
-FLAGSHIP, SMALL = "EdgeCache-v0", "EdgeCache-Small-v0"
-PAPERS = ["deferred-acceptance", "social-matching", "flexible-greedy", "restaurant-game"]
-OTHERS = ["most-popular", "round-select", "lru", "lfu", "fifo", "multi-lru", "qlru-delta", "ftpl", "online-gradient"]
-DEFAULT_STEPS = 50_000
-# The agent, its id, its training runs, and the policies that it is held against.
-TRIALS = [
-    ("ppo", FLAGSHIP, 3, [*PAPERS, "lru", "qlru-delta", "online-gradient"]),
-    ("forecast", FLAGSHIP, 3, [*PAPERS, *OTHERS, "fetch-aware-greedy"]),
-    ("sb3-ppo", FLAGSHIP, 3, [*PAPERS, "always-swap", "random-swap"]),
-    ("sb3-ppo-bare", SMALL, 3, ["random"]),
-    ("sb3-ppo-bare", FLAGSHIP, 1, ["random"]),
-    *((agent, FLAGSHIP, 1, PAPERS) for agent in ("sb3-a2c", "sb3-sac", "sb3-dqn")),
-    ("defaults", FLAGSHIP, 1, ["random"]),
-    ("defaults", SMALL, 1, ["random"]),
-    ("defaults-swap", FLAGSHIP, 1, PAPERS),
+FLAGSHIP, SMALL, STREETS = "EdgeCache-v0", "EdgeCache-Small-v0", "EdgeCache-Streets-v0"
+RIVALS = (*BASELINES, "local-search")
+CLASSIC = ("lru", "lfu", "fifo", "decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf", "ftpl")
+UNTRAINED = "untrained=generalist,untrained=true"
+SHIPPED_SCHEDULE = {"checkpoints": 5, "validation_episodes": 3}
+# The stock recipes, each with its id and its number of training runs.
+STOCK = [
+    ("sb3-ppo-downloads", STREETS, 3),
+    *((agent, FLAGSHIP, 1) for agent in ("sb3-ppo", "sb3-a2c", "sb3-sac", "sb3-dqn", "sb3-ppo-bare")),
+    ("sb3-ppo-bare", SMALL, 1),
 ]
 
 
-def scores(policy, env):
-    return np.array([episode.delay_saved for episode in evaluate(policy, env, TEST_SEEDS[:50]).episodes])
+def folder_of(root, agent, env_id, run):
+    return root / "-".join([agent, *(env_id.split("-")[1:-1] if env_id else ()), str(run)])
 
 
-def trial(agent, env_id, run, folder):
-    """The seconds that training took, then the test scores."""
+def train(root, agent, env_id, run):
+    """The learning curve of one run."""
     torch.set_num_threads(1)
-    out = folder / f"{agent}-{env_id}-{run}"
-    saved = out.with_suffix(".txt")
-    if not saved.exists():
-        start = time.perf_counter()
-        if agent.startswith("defaults"):  # SB3 just as a newcomer calls it
-            env = SwapActions(gym.make(env_id)) if agent.endswith("swap") else gym.make(env_id)
-            policy = PPO("MultiInputPolicy", env, seed=TRAINING_SEEDS[run]).learn(DEFAULT_STEPS)
-        else:
-            policy = edgecache_agents.train(agent, env_id, out=out, seed=run)
-        np.savetxt(saved, [time.perf_counter() - start, *scores(policy, env_id)])
-    return np.loadtxt(saved)
+    out = folder_of(root, agent, env_id, run)
+    edgecache_agents.train(agent, env_id, out=out, seed=run, **({} if env_id else SHIPPED_SCHEDULE))
+    return Weights.load(out / "checkpoint.safetensors").about["curve"]
 
 
-def swapping(chance):
-    rng = np.random.default_rng(0)
-    return lambda observation: rng.random(8) < chance
+def play(out, suite, ids, policies):
+    """The suite's boards by id, with these policies on them."""
+    words = ["run", *ids, "--suite", suite, "--no-bound", "--jobs", "2", "--out", str(out)]
+    words += [word for policy in policies for word in ("--policy", str(policy))]
+    subprocess.run([sys.executable, "-m", "edgecache_env", *words], check=True, stdout=subprocess.DEVNULL)
+    manifest, rows = merge_runs([out])
+    return {board.name: board for board in boards_of(manifest.scenarios, rows)}
 
 
-@cache
-def rival(name, env_id):
-    if not name.endswith("-swap"):
-        return scores(name, env_id)[None]
-    env, chances = SwapActions(gym.make(env_id)), [1] if name == "always-swap" else [0.05, 0.1, 0.2, 0.3, 0.5, 0.7]
-    best = max(chances, key=lambda chance: evaluate(swapping(chance), env, TRAINING_SEEDS[:8]).delay_saved)
-    return scores(swapping(best), env)[None]
+def table(header, rows):
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+    print()
 
 
-def main(folder):
-    folder.mkdir(parents=True, exist_ok=True)
+def points(one, other):
+    """The paired lead in points, which are hundredths of delay saved."""
+    lead = paired_estimate(one, other)
+    return f"{100 * lead.value:+.2f} ± {100 * (lead.high - lead.value):.2f}"
+
+
+def best_of(board, labels):
+    return max(labels, key=lambda label: board.measure(label).mean())
+
+
+def on_the_board(board, but):
+    return [label for label in board.labels(oracle=False) if label not in ("untrained", but)]
+
+
+def generalist_rows(boards):
+    for env_id, board in boards.items():
+        own, baseline = board.measure("generalist"), best_of(board, RIVALS)
+        best = best_of(board, on_the_board(board, but="generalist"))
+        yield [
+            *(env_id.removeprefix("EdgeCache-").removesuffix("-v0").replace("v0", "Flagship"), f"{own.mean():.3f}"),
+            *(f"`{baseline}`", points(own, board.measure(baseline))),
+            "the same" if best == baseline else f"`{best}`: {points(own, board.measure(best))}",
+            points(own, board.measure("untrained")),
+        ]
+
+
+def overall_rows(name, boards):
+    means = {label: aggregate([board.measure(label) for board in boards])[0] for label in boards[0].labels(False)}
+    order = sorted((label for label in means if label != "untrained"), key=lambda label: -means[label].value)
+    for label in dict.fromkeys([*order[:3], "generalist", "forecast", "mappo", "ppo"]):
+        mean = means[label]
+        yield [
+            name,
+            f"{order.index(label) + 1} of {len(order)}",
+            f"`{label}`",
+            f"{mean.value:.3f}",
+            f"{mean.low:.3f} to {mean.high:.3f}",
+        ]
+
+
+def agent_row(agent, board, scores, curves):
+    best = best_of(board, on_the_board(board, but=agent))
+    minutes = f"{max(curve[-1]['seconds'] for curve in curves) / 60:.0f}" if curves else ""
+    return [
+        f"`{agent}`",
+        board.name,
+        len(scores),
+        minutes,
+        paired_estimate(scores),
+        f"`{best}`",
+        points(scores, board.measure(best)),
+    ]
+
+
+def rules_through_the_wrapper():
+    """The scores of fixed rules on Streets. Those with a knob are tuned on training seeds."""
+    env, rng = DownloadActions(gym.make(STREETS)), np.random.default_rng(0)
+    rules = {
+        "always all six": [lambda _: np.ones(9)],
+        "never any": [lambda _: -np.ones(9)],
+        "a random number": [lambda _: rng.uniform(-1, 1, 9)],
+        "the best fixed number": [lambda _, n=n: np.full(9, n / 3 - 1) for n in range(1, 7)],
+        "the best threshold on the gain": [
+            lambda seen, least=least: np.sign(seen["downloads"][2::3] - least)
+            for least in (-1.1, -1, -0.9, -0.7, -0.5, 0)
+        ],
+    }
+    for name, forms in rules.items():
+        best = (
+            max(forms, key=lambda form: evaluate(form, env, TRAINING_SEEDS[:8]).delay_saved) if forms[1:] else forms[0]
+        )
+        yield (
+            name,
+            np.array(
+                [[each.delay_saved for each in evaluate(best, env, SUITES["standard-v2"].seeds(STREETS)).episodes]]
+            ),
+        )
+
+
+def draw(curves, path):
+    figure = Curves(
+        "generalist: what training adds", "steps", "points over the untrained agent, on validation episodes"
+    )
+    for run, curve in enumerate(curves):
+        for point in curve:
+            figure.add(f"run {run}", point["step"], Estimate(*[100 * (point["value"] - curve[0]["value"])] * 3))
+    figure.save(path)
+
+
+def main(root):
+    trials = [("generalist", None, 3), ("mappo", None, 3), *STOCK]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        running = [
-            [pool.submit(trial, agent, env, run, folder) for run in range(runs)] for agent, env, runs, _ in TRIALS
-        ]
-        results = [np.array([future.result() for future in futures]) for futures in running]
-    print("| Agent | Id | Runs | Seconds | Delay saved | Strongest rival | Lead | Beats all |\n" + "|---" * 8 + "|")
-    for (agent, env_id, runs, names), result in zip(TRIALS, results, strict=True):
-        leads = {name: paired_estimate(result[:, 1:], rival(name, env_id)) for name in names}
-        strongest, wins = min(leads, key=leads.get), all(lead.low > 0 for lead in leads.values())
-        cells = [
-            agent,
-            env_id,
-            runs,
-            round(result[:, 0].max()),
-            paired_estimate(result[:, 1:]),
-            strongest,
-            leads[strongest],
-        ]
-        print("|", " | ".join(map(str, cells)), "|", "yes" if wins else "no", "|")
+        running = {
+            (agent, env_id): [pool.submit(train, root, agent, env_id, run) for run in range(runs)]
+            for agent, env_id, runs in trials
+        }
+        curves = {key: [future.result() for future in futures] for key, futures in running.items()}
+    draw(curves["generalist", None], root / "generalist")
 
-    best, oracle = rival("fetch-aware-greedy", FLAGSHIP), rival("fetch-aware-greedy@oracle", FLAGSHIP)
-    forecast = results[1][:, 1:]
-    beyond = paired_estimate(forecast, 0.75 * best + 0.25 * oracle)
-    print(f"\nforecast closes {(forecast - best).mean() / (oracle - best).mean():.0%} of the gap to the best oracle.")
-    print(f"Its lead over the 25% mark is {beyond.value:.4f} ({beyond.low:.4f} to {beyond.high:.4f}).")
+    everyone = [*RIVALS, *AGENTS, UNTRAINED]
+    standard = play(root / "standard-v2", "standard-v2", [], everyone)
+    shifted = play(root / "shift-v1", "shift-v1", SHIFT_IDS, everyone)
+    header = [
+        "Scenario",
+        "Delay saved",
+        "Best baseline",
+        "Lead over it",
+        "Lead over the best of all others",
+        "Learning adds",
+    ]
+    table(header, generalist_rows(standard | shifted))
+    shift_boards = [*shifted.values(), *(standard[env_id] for env_id in TRACE_IDS)]
+    rows = [*overall_rows("All 13 ids", list(standard.values())), *overall_rows("`shift-v1`", shift_boards)]
+    table(["Over", "Place", "Policy", "Interquartile mean", "95% interval"], rows)
+
+    rows, stock = [], {}
+    for agent, env_id in [
+        (agent, env_id) for agent in ("generalist", "mappo", "forecast", "ppo") for env_id in (FLAGSHIP, STREETS)
+    ]:
+        rows.append(agent_row(agent, standard[env_id], standard[env_id].measure(agent), curves.get((agent, None))))
+    for agent, env_id, runs in STOCK:
+        labeled = [f"{agent}={folder_of(root, agent, env_id, run)}" for run in range(runs)]
+        stock[agent] = play(root / "stock", "standard-v2", [env_id], labeled)[env_id].measure(agent)
+        rows.append(agent_row(agent, standard[env_id], stock[agent], curves[agent, env_id]))
+    table(["Agent", "Id", "Runs", "Minutes", "Delay saved", "Best on the board", "Lead over it"], rows)
+
+    rows, streets = [], standard[STREETS]
+    for board in (standard[FLAGSHIP], streets):
+        rival = best_of(board, CLASSIC)
+        rows.append(
+            [
+                "`mappo`",
+                board.name,
+                f"`{rival}`, the best classic cache",
+                points(board.measure("mappo"), board.measure(rival)),
+            ]
+        )
+    rival = best_of(streets, [name for name in RIVALS if name != "look-ahead"])
+    for name, scores in [
+        (f"`{rival}`, the best that only counts", streets.measure(rival)),
+        *rules_through_the_wrapper(),
+    ]:
+        rows.append(["`sb3-ppo-downloads`", STREETS, name, points(stock["sb3-ppo-downloads"], scores)])
+    table(["Agent", "Id", "Rival", "Lead"], rows)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ from torch.optim import Optimizer
 
 
 class Learner(ABC):
-    """Built as `Learner(setup, seed, device)`; `seed` is a training seed, and copy i of a batch gets `seed` + i."""
+    """Built from what it trains on, a device, and a training seed; copy i of a batch gets `seed` + i."""
 
+    starts_as_a_policy = False  # If so, its curve begins before the first step.
     network: nn.Module  # what a weights file holds
     whole: nn.Module  # what a checkpoint holds
     optimizers: list[Optimizer]

@@ -1,4 +1,4 @@
-"""Trained agents as policies: the two shipped ones by name, and any other by its path."""
+"""Trained agents as policies: the shipped ones by name, and any other by its path."""
 
 from pathlib import Path
 from typing import Any
@@ -35,7 +35,7 @@ class Trained:
 
 
 class Shipped:
-    """An agent trained on the flagship. `run` picks one of its training runs."""
+    """An agent that comes trained. `run` picks one of its training runs."""
 
     plays_unwrapped = True
 
@@ -51,5 +51,20 @@ class Shipped:
         return Trained(self.weights_file(run))(scenario)
 
 
+class ShippedGeneralist(Shipped):
+    """With `untrained`, it is its planner alone."""
+
+    def weights_file(self, run: int = 0, **_: Any) -> Path:
+        return super().weights_file(run)
+
+    def __call__(self, scenario: Scenario, run: int = 0, untrained: bool = False) -> Any:
+        require_extra("agents", "A learned agent")
+        from edgecache_agents.generalist.player import Player
+
+        return Player(scenario, None) if untrained else super().__call__(scenario, run)
+
+
+generalist = ShippedGeneralist("generalist", "A planner that tunes itself, corrected by networks trained on reward.")
+mappo = Shipped("mappo", "Multi-agent PPO: one actor in every cell, which sees only that cell.")
 ppo = Shipped("ppo", "PPO with shared weights and a reward for each file, trained on the flagship.")
 forecast = Shipped("forecast", "A learned forecast of demand that drives the fetch-aware planner.")

@@ -22,6 +22,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor
 from torch.distributions import Bernoulli
 
+from edgecache_agents.credit import file_rewards, less_price
 from edgecache_agents.features import SIZE, copy_features, feature_count
 from edgecache_agents.history import DemandHistory, as_batch
 from edgecache_agents.networks import CopyScorer, frozen
@@ -30,7 +31,6 @@ from edgecache_agents.vec_env import BatchVecEnv
 from edgecache_agents.weights import Weights
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.loading.setup import Setup
-from edgecache_env.simulation.records import Source
 from edgecache_env.support.arrays import Array, FloatArray, Observation
 from edgecache_env.vector import EdgeCacheVectorEnv
 
@@ -56,18 +56,9 @@ class FilesAsEnvs(BatchVecEnv):
         return self._observe(observation)
 
     def step_wait(self) -> VecEnvStepReturn:
-        s, fetch_delay = self.envs.scenario, self._snapshot.fetch_delay
+        s = self.envs.scenario
         observation, _, _, truncated, _ = self.envs.step(self._actions.reshape(-1, s.files, s.cells).mT)
-        after, served = Snapshot(s, observation), self.envs.deliveries()
-        paid = np.maximum(fetch_delay - after.fetch_delay, 0) * ~after.free_to_keep if s.is_queued else fetch_delay
-        earned = -(paid * after.wanted).sum(axis=1) * (s.objective == "delay")
-        gained = served.no_cache_delay - served.delay
-        if s.objective != "delay":
-            sizes = np.take_along_axis(after.size_bytes, served.file, axis=1) if s.objective == "byte-hits" else 1.0
-            gained = np.asarray(np.isin(served.source, (Source.LOCAL, Source.NEIGHBOR)) * sizes, float)
-        known = served.file >= 0
-        np.add.at(earned, (np.nonzero(known)[0], served.file[known]), gained[known])
-        rewards = earned.ravel() * (max(s.max_requests, 1) / self.envs.reward_unit)  # in typical misses
+        rewards = file_rewards(self.envs, self._snapshot, Snapshot(s, observation)).ravel()
         features, infos = self._observe(observation), [dict[str, Any]()] * self.num_envs
         if truncated[0]:  # Files keep their worth past the last slot, and SB3 counts that only if told so.
             infos = [{"TimeLimit.truncated": True, "terminal_observation": last} for last in features]
@@ -116,19 +107,9 @@ class SharedPolicy(BasePolicy):
     def _holding(self, features: Tensor) -> Bernoulli:
         scores = self.actor(features).unflatten(0, (-1, self._files))  # [slots, files, cells]
         sizes = features[..., SIZE].reshape(scores.shape)
-        with torch.no_grad():
-            high = scores.amax(1, keepdim=True).clamp(min=0) + 10
-            low = torch.zeros_like(high)
-            for _ in range(12):
-                middle = (low + high) / 2
-                over = (sizes * (scores - middle).sigmoid()).sum(1, keepdim=True) > self._room.to(scores.device)
-                low, high = torch.where(over, middle, low), torch.where(over, high, middle)
-            chance = (scores - low).sigmoid()
-            pull = sizes * chance * (1 - chance)
-            pull = pull / (pull.sum(1, keepdim=True) + 1e-9) * (low > 0)
-        # The price's value is the bisection's, and its gradient that of the implicit function.
-        price = low + (pull * (scores - scores.detach())).sum(1, keepdim=True)
-        return Bernoulli(logits=(scores - price).flatten(0, 1), validate_args=False)
+        return Bernoulli(
+            logits=less_price(scores, sizes, self._room.to(scores.device)).flatten(0, 1), validate_args=False
+        )
 
     def forward(self, features: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A held copy's action is its probability, so that a cell over its capacity drops its least likely files."""

@@ -20,6 +20,7 @@ from edgecache_env.policies.sb3.model import Predicting
 from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.vector import EdgeCacheVectorEnv
 from edgecache_env.wrappers import forms
+from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.vector import FormWrapper
 
 
@@ -60,6 +61,19 @@ _OFF_POLICY = {"gamma": 0.8, "buffer_size": 100_000, "learning_starts": 2000, "b
 RECIPES = {
     "sb3-ppo": Recipe(
         PPO, forms.Swap, 64, _ON_POLICY | {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3}
+    ),
+    "sb3-ppo-downloads": Recipe(
+        PPO,
+        Downloads,
+        64,
+        _ON_POLICY
+        | {
+            "n_steps": 128,
+            "batch_size": 2048,
+            "n_epochs": 4,
+            "learning_rate": 4e-3,
+            "policy_kwargs": {"log_std_init": -0.7, "net_arch": {"pi": [], "vf": [64, 64]}},
+        },
     ),
     "sb3-ppo-bare": Recipe(
         PPO,

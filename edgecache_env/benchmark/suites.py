@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from edgecache_env.errors import unknown_name
+from edgecache_env.scenario.ids import SHIFT_IDS
 from edgecache_env.seeds import TEST_SEEDS
 
 
@@ -37,22 +38,43 @@ _ONLINE = ("empty", "random", "lru", "lfu", "fifo", "multi-lru", "qlru-delta", "
 _LEARNED = tuple(f"{agent}={agent},run={run}" for agent in ("ppo", "forecast") for run in range(3))
 _TINY = ("EdgeCache-Small-v0", "EdgeCache-Single-v0")
 
+_FIRST_IDS = {
+    "EdgeCache-v0": 50,
+    "EdgeCache-Small-v0": 20,
+    "EdgeCache-Large-v0": 3,
+    "EdgeCache-Single-v0": 6,
+    "EdgeCache-Cluster-v0": 10,
+    "EdgeCache-Social-v0": 4,
+    "EdgeCache-Flexible-v0": 8,
+    "EdgeCache-Congested-v0": 8,
+}
+_TRACES = {"EdgeCache-Video-v0": 10, "EdgeCache-Movies-v0": 10, "EdgeCache-Web-v0": 11}  # every test window
+
+BASELINES = (
+    *(*_PLANNERS, *_ONLINE, "decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf"),
+    *("two-rate-greedy", "trend-greedy", "social-feed-greedy", "look-ahead"),
+)
+AGENTS = (*_LEARNED, *(f"{agent}={agent},run={run}" for agent in ("generalist", "mappo") for run in range(3)))
+
 SUITES = {
     "standard-v1": Suite(
-        episodes={
-            "EdgeCache-v0": 50,
-            "EdgeCache-Small-v0": 20,
-            "EdgeCache-Large-v0": 3,
-            "EdgeCache-Single-v0": 6,
-            "EdgeCache-Cluster-v0": 10,
-            "EdgeCache-Social-v0": 4,
-            "EdgeCache-Flexible-v0": 8,
-            "EdgeCache-Congested-v0": 8,
-        },
+        episodes=_FIRST_IDS,
         everywhere=(*_PLANNERS, *_ONLINE, *_LEARNED),
         oracles=_PLANNERS,
         only_on={"optimal": _TINY, "optimal@oracle": _TINY},
-    )
+    ),
+    "standard-v2": Suite(
+        episodes=_FIRST_IDS | {"EdgeCache-Streets-v0": 20, "EdgeCache-Spectrum-v0": 8} | _TRACES,
+        everywhere=(*BASELINES, *AGENTS),
+        oracles=_PLANNERS,
+        only_on={"optimal": _TINY, "optimal@oracle": _TINY},
+    ),
+    "shift-v1": Suite(
+        episodes=dict.fromkeys(SHIFT_IDS, 8) | _TRACES,
+        everywhere=(*BASELINES, "local-search", *AGENTS),
+        oracles=(),
+        only_on={},
+    ),
 }
 
 

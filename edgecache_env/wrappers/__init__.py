@@ -1,6 +1,13 @@
 """Wrappers that suit stock learners. `edgecache_env.wrappers.vector` has most of them for batched environments."""
 
 from edgecache_env.wrappers import vector
-from edgecache_env.wrappers.single import BinaryActions, DiscreteActions, EvictActions, Flat, SwapActions
+from edgecache_env.wrappers.single import (
+    BinaryActions,
+    DiscreteActions,
+    DownloadActions,
+    EvictActions,
+    Flat,
+    SwapActions,
+)
 
-__all__ = ["BinaryActions", "DiscreteActions", "EvictActions", "Flat", "SwapActions", "vector"]
+__all__ = ["BinaryActions", "DiscreteActions", "DownloadActions", "EvictActions", "Flat", "SwapActions", "vector"]

@@ -7,6 +7,7 @@ import gymnasium as gym
 from edgecache_env.env import scenario_of
 from edgecache_env.support.arrays import Array, Observation
 from edgecache_env.wrappers import forms
+from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
 from edgecache_env.wrappers.flat import Flattening
 
@@ -63,6 +64,16 @@ class EvictActions(_FormWrapper):
 
     def __init__(self, env: gym.Env[Any, Any], candidates: int | None = None) -> None:
         super().__init__(env, Evict(scenario_of(env), candidates), candidates=candidates)
+
+
+class DownloadActions(_FormWrapper):
+    """`Box(-1, 1, [cells])`, for queued fetching: from none to all of a cell's six best candidates start to download.
+
+    The observation is `downloads`, three numbers a cell; see docs/training.md.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env, Downloads(scenario_of(env)))
 
 
 class Flat(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):

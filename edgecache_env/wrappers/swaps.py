@@ -37,24 +37,12 @@ class Offers(NamedTuple):
     @classmethod
     def of(cls, scenario: Scenario, observation: Observation) -> "Offers":
         """From a batched observation."""
-        s, view, units = scenario, Snapshot(scenario, observation), Units.of(scenario)
-        if s.reveal_popularity and not s.has_user_laws:
-            popularity = observation["popularity"]
-        else:
-            popularity = _pooled(observation["community_demand"])
-            _divide_rows(popularity, np.add.reduce(popularity, 2))
-        values = copy_values(view, popularity[:, None])[:, 0]
-        # In fetches a slot: 1 is a file that would repay its fetch in one slot.
-        scale = 1e6 * s.ends("backhaul_mbps")[-1] / 8
-        if s.demand == "sessions":
-            values *= _PAST_WEIGHT * scale
-            values += next_parts(view)
-            scale = 1.0
+        s, units, values = scenario, Units.of(scenario), shown_values(scenario, observation)
         size = observation["file_size"]
         known_size = np.where(observation["file_known"], size, np.inf) if s.is_rolling else size
         price = float(max(s.fetch_cost, s.is_queued))  # A queued download costs its time even if nothing is charged.
         caches = observation["wanted" if s.is_queued else "placement"], observation["free_to_keep"]
-        rows, terms = values.shape[:2], (scale, units.capacity / units.size, price)
+        rows, terms = values.shape[:2], (units.capacity / units.size, price)
         out = (
             np.empty((*rows, len(SWAP_FEATURES)), np.float32),
             np.empty(rows, np.int64),
@@ -69,6 +57,21 @@ class Offers(NamedTuple):
         if not _add_candidates(scores, self.candidate, bits):
             raise EdgeCacheError("The action holds a NaN.")
         return scores
+
+
+def shown_values(s: Scenario, observation: Observation) -> FloatArray:
+    """Each copy's value in fetches a slot, so that 1 repays its fetch in one slot. [copies, cells, files]."""
+    view = Snapshot(s, observation)
+    if s.reveal_popularity and not s.has_user_laws:
+        popularity = observation["popularity"]
+    else:
+        popularity = _pooled(observation["community_demand"])
+        _divide_rows(popularity, np.add.reduce(popularity, 2))
+    values = copy_values(view, popularity[:, None])[:, 0]
+    values *= 1e6 * s.ends("backhaul_mbps")[-1] / 8 * (_PAST_WEIGHT if s.demand == "sessions" else 1)
+    if s.demand == "sessions":
+        values += next_parts(view)
+    return values
 
 
 @kernel
@@ -98,7 +101,7 @@ def _divide_rows(table: FloatArray, totals: FloatArray) -> None:
 
 @lean_kernel
 def _weigh(
-    terms: tuple[float, float, float],
+    terms: tuple[float, float],
     values: FloatArray,
     wanted: Array,
     free_to_keep: Array,
@@ -109,8 +112,8 @@ def _weigh(
     candidates: IntArray,
     keep: FloatArray,
 ) -> None:
-    """Fill the `Offers`, scaling `values` on the way. `known_sizes` is infinite for unused numbers."""
-    scale, capacity_in_sizes, price = terms
+    """Fill the `Offers`. `known_sizes` is infinite for unused numbers."""
+    capacity_in_sizes, price = terms
     bonus = np.float32(_FREE_BONUS * price)
     for copy in range(len(values)):
         size, known_size = sizes[copy], known_sizes[copy]
@@ -118,7 +121,6 @@ def _weigh(
             value, held, free = values[copy, cell], wanted[copy, cell], free_to_keep[copy, cell]
             row, room = keep[copy, cell], capacity[copy, cell] * capacity_in_sizes
             for file in range(len(row)):  # The row serves as scratch first.
-                value[file] *= np.float32(scale)
                 appeal = value[file] + bonus * np.float32(free[file])
                 row[file] = -_ONE if (held[file] > 0) | (known_size[file] > room) else appeal
             candidate, top, least = 0, row[0], np.float32(np.inf)

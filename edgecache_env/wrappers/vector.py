@@ -9,9 +9,10 @@ from gymnasium.vector.utils import batch_space
 from edgecache_env.env import scenario_of
 from edgecache_env.support.arrays import Array, Observation
 from edgecache_env.wrappers import forms
+from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.flat import Flattening
 
-__all__ = ["BinaryActions", "DiscreteActions", "Flat", "SwapActions"]
+__all__ = ["BinaryActions", "DiscreteActions", "DownloadActions", "Flat", "SwapActions"]
 
 Batched = VectorEnv[Any, Any, Any]
 
@@ -54,6 +55,13 @@ class DiscreteActions(FormWrapper):
 
     def __init__(self, env: Batched) -> None:
         super().__init__(env, forms.SwapCount(scenario_of(env)))
+
+
+class DownloadActions(FormWrapper):
+    """How many downloads each cell starts."""
+
+    def __init__(self, env: Batched) -> None:
+        super().__init__(env, Downloads(scenario_of(env)))
 
 
 class Flat(VectorWrapper):

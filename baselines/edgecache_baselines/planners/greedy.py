@@ -8,7 +8,14 @@ from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import kernel, lean_kernel
 
 
-def greedy(routes: Routes, law: RequestLaw, capacity: FloatArray, sizes: FloatArray, bonus: FloatArray) -> BoolArray:
+def greedy(
+    routes: Routes,
+    law: RequestLaw,
+    capacity: FloatArray,
+    sizes: FloatArray,
+    bonus: FloatArray,
+    weight: FloatArray | None = None,
+) -> BoolArray:
     """Add the copy with the largest gain per byte that fits, until none with a gain of 0 or more does.
 
     Gains only fall as copies are added, so each is worked out again only when it reaches the top. Ties go to
@@ -16,8 +23,9 @@ def greedy(routes: Routes, law: RequestLaw, capacity: FloatArray, sizes: FloatAr
 
     Args:
         bonus: added to each copy's gain, in seconds per byte, [cells, files].
+        weight: multiplies each copy's gain first, [cells, files].
     """
-    return _greedy(*routes, *law, np.array(capacity, float), sizes, bonus)
+    return _greedy(*routes, *law, np.array(capacity, float), sizes, bonus, weight)
 
 
 @kernel
@@ -31,6 +39,7 @@ def _greedy(
     room: FloatArray,
     size: FloatArray,
     bonus: FloatArray,
+    weight: FloatArray | None,
 ) -> BoolArray:
     (users, cells), files = cache.shape, len(size)
     reached, reached_count = np.empty((cells, users), np.int32), np.zeros(cells, np.int64)
@@ -55,6 +64,8 @@ def _greedy(
             gain[cell],
         )
         for file in range(files):
+            if weight is not None:
+                gain[cell, file] *= weight[cell, file]
             # The margin covers the rounding by which these sums differ from the exact ones below.
             gain[cell, file], heap[cell, file] = gain[cell, file] * (1 + 1e-9) + bonus[cell, file], file
         for parent in range(files // 2 - 1, -1, -1):
@@ -81,6 +92,8 @@ def _greedy(
                 for holder in holders[file, : holder_count[file]]:
                     now = min(now, cache[user, holder])
                 total += activity[user] * popularity[row[user], file] * max(now - cache[user, cell], 0.0)
+            if weight is not None:
+                total *= weight[cell, file]
             gain[cell, file], worked_out_at[cell, file] = total + bonus[cell, file], holder_count[file]
         else:
             if size[file] <= room[cell]:

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from edgecache_env.policies.sb3.steps import Flatten, Stack, Step, VecStack, arrays_of
 from edgecache_env.policies.seat import Seat
+from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
 from edgecache_env.wrappers.forms import Form, all_forms
 
@@ -32,6 +33,8 @@ def readings(seat: Seat, observations: spaces.Space[Any], actions: spaces.Space[
     forms: list[Form | None] = [None, *(all_forms(seat.scenario) if seat.bare else ())]
     if seat.bare and isinstance(actions, spaces.Discrete) and actions.n > 1 and Evict.suits(seat.scenario):
         forms.append(Evict(seat.scenario, int(actions.n) - 1))
+    if seat.bare and seat.scenario.is_queued:
+        forms.append(Downloads(seat.scenario))
     for form in forms:
         shown = form or seat
         space = shown.observation_space

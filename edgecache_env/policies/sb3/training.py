@@ -23,6 +23,7 @@ SWAPS = {"SwapActions", "DiscreteActions"}
 _REBUILT = {
     *SWAPS,
     "BinaryActions",
+    "DownloadActions",
     "EvictActions",
     "FormWrapper",
     "Flat",

@@ -8,12 +8,12 @@ import pytest
 from edgecache_baselines.knobs import Knob
 from edgecache_baselines.tuned import shipped
 from edgecache_baselines.tuning import search
-from edgecache_env import IDS, TRACE_IDS, load_scenario, make_policy
+from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, load_scenario, make_policy
 from edgecache_env.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 from helpers import make
 
 
-@pytest.mark.parametrize("env_id", IDS + TRACE_IDS)
+@pytest.mark.parametrize("env_id", IDS + TRACE_IDS + SHIFT_IDS)
 def test_every_knob_that_matters_has_a_tuned_default_inside_its_grid(env_id, request):
     if env_id in TRACE_IDS:
         request.getfixturevalue("data")
@@ -44,7 +44,7 @@ def test_climbing_walks_past_level_ground():
 def test_an_edge_is_reported_unless_it_is_the_knobs_limit():
     limits = {"period": 1, "half_life": 1e9, "pooling": 1.0, "frugal": False, "horizon": 2.0}
     assert search.at_edges("fetch-aware-greedy", load_scenario(), limits) == []
-    ends = limits | {"half_life": 0.1, "horizon": 1000.0}
+    ends = limits | {"half_life": 0.03, "horizon": 1000.0}
     assert search.at_edges("fetch-aware-greedy", load_scenario(), ends) == ["half_life", "horizon"]
 
 

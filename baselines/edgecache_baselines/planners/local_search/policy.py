@@ -11,7 +11,9 @@ from edgecache_baselines.planners.local_search.slot import Flows, Slot
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw, Routes
 from edgecache_env.scenario.settings import CountOrZero
-from edgecache_env.support.arrays import Array
+from edgecache_env.support.arrays import Array, BoolArray, FloatArray
+
+DRAWS_A_TRY = 5
 
 
 @dataclass
@@ -30,18 +32,31 @@ class LocalSearch(FetchAwareGreedy):
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:
         """Only where greedy's values are off. Elsewhere it changes little, and takes greedy's knobs."""
-        return scenario.congestion != "none" or (scenario.cells > 1 and scenario.routing != "fastest")
+        return misleads_greedy(scenario)
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
-        s, placement = self.scenario, super().solve(snapshot, law)
-        if is_listable(s) and not _greedy_is_exact(snapshot):
-            law, serves = law.checked(s.users, s.files), np.isfinite(Routes.of(snapshot).cache)
-            improve(
-                *(Slot.of(snapshot, law), Flows.none(s.users, s.cells), placement, snapshot.wanted),
-                *(snapshot.capacity_bytes, snapshot.fetch_delay / self.horizon, np.ascontiguousarray(serves.T)),
-                *(np.cumsum(law.weighted(serves), axis=1), self.rng.random((self.tries, 5))),
-            )
+        placement = super().solve(snapshot, law)
+        if is_listable(self.scenario) and not _greedy_is_exact(snapshot):
+            search(snapshot, law, placement, snapshot.wanted, self.horizon, self.rng.random((self.tries, DRAWS_A_TRY)))
         return placement
+
+
+def misleads_greedy(scenario: Scenario) -> bool:
+    """Whether requests may go to another source than the fastest, or slow each other down."""
+    return scenario.congestion != "none" or (scenario.cells > 1 and scenario.routing != "fastest")
+
+
+def search(
+    snapshot: Snapshot, law: RequestLaw, placement: BoolArray, other: BoolArray, horizon: float, draws: FloatArray
+) -> None:
+    """Change `placement` in place: to `other` if that is no worse, and then by one try for each row of `draws`."""
+    s, routes = snapshot.scenario, Routes.of(snapshot)
+    law, serves = law.checked(s.users, s.files), np.isfinite(routes.cache)
+    improve(
+        *(Slot.of(snapshot, law, routes), Flows.none(s.users, s.cells), placement, other),
+        *(snapshot.capacity_bytes, snapshot.fetch_delay / horizon, np.ascontiguousarray(serves.T)),
+        *(np.cumsum(law.weighted(serves), axis=1), draws),
+    )
 
 
 def _greedy_is_exact(snapshot: Snapshot) -> bool:

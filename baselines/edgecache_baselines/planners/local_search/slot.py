@@ -30,7 +30,7 @@ class Slot(NamedTuple):
     bandwidth: FloatArray
 
     @classmethod
-    def of(cls, view: Snapshot, law: RequestLaw) -> "Slot":
+    def of(cls, view: Snapshot, law: RequestLaw, routes: Routes) -> "Slot":
         s, in_reach = view.scenario, (view.link_rate > 0).sum(axis=1, keepdims=True)
         files, chance = np.arange(s.files).reshape(1, -1, 1), law.popularity
         if s.flexibility > 1:
@@ -41,7 +41,7 @@ class Slot(NamedTuple):
         radio = 8 / np.maximum(view.link_rate, 1e-300)
         snr = view.sinr if s.congestion == "interference" else radio
         demand = files, chance, law.row.astype(np.int64), law.activity, view.size_bytes, view.server
-        return cls(Rules.of(s), *demand, near, radio, snr, Routes.of(view).origin, view.cluster, view.bandwidth_hz)
+        return cls(Rules.of(s), *demand, near, radio, snr, routes.origin, view.cluster, view.bandwidth_hz)
 
 
 class Flows(NamedTuple):

@@ -6,6 +6,7 @@ import numpy as np
 
 from edgecache_baselines.planners.look_ahead.travel import Visits
 from edgecache_baselines.planners.look_ahead.viewing import Tastes
+from edgecache_env import Snapshot
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel
 
@@ -28,6 +29,21 @@ class Outlook(NamedTuple):
         """`usual_load` is the long-run requests a slot from each row's users, [cells, rows]."""
         home = visits.links.fastest_cell
         return cls(*_expect(visits.user, visits.slot, visits.chance, home, *tastes, usual_load, slots_ahead + 1))
+
+
+class UsualLoad:
+    """The mean so far of each cell's requests from each row's users, [cells, rows]."""
+
+    def __init__(self) -> None:
+        self._mean: FloatArray | float = 0.0
+        self._slots = 0
+
+    def update(self, snapshot: Snapshot, tastes: Tastes) -> FloatArray:
+        now = np.zeros((snapshot.scenario.cells + 1, tastes.laws.shape[1]))  # The last takes those out of reach.
+        np.add.at(now, (snapshot.fastest_cell, tastes.row), tastes.activity)
+        self._slots += 1
+        self._mean = self._mean + (now[:-1] - self._mean) / self._slots
+        return np.asarray(self._mean)
 
 
 def laws_by_slot(tastes: Tastes, slots_ahead: int) -> FloatArray:

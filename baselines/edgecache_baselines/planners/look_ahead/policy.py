@@ -3,20 +3,19 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, ClassVar
 
-import numpy as np
 from pydantic import Field
 
 from edgecache_baselines.base import HALF_LIVES, POOLINGS, Baseline, exact_half_life
 from edgecache_baselines.knobs import hides_popularity, knob, makes_fetching_dear
 from edgecache_baselines.planners.look_ahead.at_once import place_for_visits
-from edgecache_baselines.planners.look_ahead.outlook import Outlook
+from edgecache_baselines.planners.look_ahead.outlook import Outlook, UsualLoad
 from edgecache_baselines.planners.look_ahead.schedule import Worth, schedule
 from edgecache_baselines.planners.look_ahead.travel import Travel
 from edgecache_baselines.planners.look_ahead.viewing import Tastes, Viewing
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import DemandEstimator
 from edgecache_env.scenario.settings import NonNegative, Positive, Share, Spread
-from edgecache_env.support.arrays import Array, FloatArray
+from edgecache_env.support.arrays import Array
 
 
 def _is_queued(scenario: Scenario) -> bool:
@@ -65,7 +64,7 @@ class LookAhead(Baseline):
         self._travel = Travel(s)
         self._viewing = Viewing(s, half_life, self.pooling) if s.demand == "sessions" else None
         self._estimator = DemandEstimator(s, half_life, self.pooling)
-        self._load: FloatArray | float = 0.0
+        self._load = UsualLoad()
 
     def decide(self, snapshot: Snapshot) -> Array:
         self._travel.update(snapshot)
@@ -79,12 +78,5 @@ class LookAhead(Baseline):
         visits = self._travel.visits(snapshot, ahead)
         if not self.scenario.is_queued:
             return place_for_visits(visits, tastes, ahead, discount, self.fallback)
-        outlook = Outlook.of(visits, tastes, ahead, self._usual_load(snapshot, tastes))
+        outlook = Outlook.of(visits, tastes, ahead, self._load.update(snapshot, tastes))
         return schedule(Worth.of(outlook, snapshot, discount, self.patience, self.fallback), snapshot, self.keep_bonus)
-
-    def _usual_load(self, snapshot: Snapshot, tastes: Tastes) -> FloatArray:
-        """The mean so far of each cell's requests from each row's users."""
-        now = np.zeros((self.scenario.cells + 1, tastes.laws.shape[1]))  # The last takes those out of reach.
-        np.add.at(now, (snapshot.fastest_cell, tastes.row), tastes.activity)
-        self._load = self._load + (now[:-1] - self._load) / (self.slot + 1)
-        return np.asarray(self._load)

@@ -16,10 +16,14 @@ class SocialFeed:
     """The social model's own mixture. The feed is in the observation, and each community's liking is counted.
 
     A request counts towards the liking only as far as the feed does not explain it.
+
+    Attributes:
+        share: of the requests that come from the feed, where there is one.
+        feed, liking: the two laws that it mixes, [users, files]. Without a feed, both are the liking.
     """
 
     def __init__(self, scenario: Scenario, plain: Predictor) -> None:
-        self._scenario, self._plain = scenario, plain
+        self._scenario, self._plain, self.share = scenario, plain, scenario.social_share
         self._counts = np.full((scenario.community_count, scenario.files), _PRIOR_REQUESTS)
         self._unexplained = np.zeros((scenario.users, scenario.files))
 
@@ -36,8 +40,9 @@ class SocialFeed:
         taste = _shares(seen["category_views"][:, snapshot.numbers("file_category", s.categories)].astype(float))
         exposure = np.full(self._counts.shape, 1e-12)
         np.add.at(exposure, snapshot.community, taste)
-        from_feed = s.social_share * feed.any(axis=1, keepdims=True)
-        own = (1 - from_feed) * _shares((self._counts / exposure)[snapshot.community] * taste)
+        has_feed = feed.any(axis=1, keepdims=True)
+        from_feed, self.liking = self.share * has_feed, _shares((self._counts / exposure)[snapshot.community] * taste)
+        own, self.feed = (1 - from_feed) * self.liking, np.where(has_feed, feed, self.liking)
         self._popularity = own + from_feed * feed
         self._unexplained = own / np.maximum(self._popularity, 1e-300)
 

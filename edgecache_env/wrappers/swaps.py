@@ -43,13 +43,10 @@ class Offers(NamedTuple):
         price = float(max(s.fetch_cost, s.is_queued))  # A queued download costs its time even if nothing is charged.
         caches = observation["wanted" if s.is_queued else "placement"], observation["free_to_keep"]
         rows, terms = values.shape[:2], (units.capacity / units.size, price)
-        out = (
-            np.empty((*rows, len(SWAP_FEATURES)), np.float32),
-            np.empty(rows, np.int64),
-            np.empty(values.shape, np.float32),
-        )
-        _weigh(terms, values, *caches, size, known_size, observation["capacity"], *out)
-        return cls(*out)
+        features, keep = np.empty((*rows, len(SWAP_FEATURES)), np.float32), np.empty(values.shape, np.float32)
+        candidate = np.empty(rows, np.int64)
+        _weigh(terms, values, *caches, size, known_size, observation["capacity"], features, candidate, keep)
+        return cls(features, candidate, keep)
 
     def taken(self, bits: FloatArray) -> FloatArray:
         """The environment's actions if each cell whose bit [copies, cells] is above 0 takes its offer."""

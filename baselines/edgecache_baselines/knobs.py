@@ -11,6 +11,10 @@ from edgecache_env import Scenario
 Value = TypeVar("Value")
 
 
+class Limit(float):
+    """An end of a grid beyond which nothing changes, though the knob's type allows more."""
+
+
 class Knob(NamedTuple):
     """Neighbors in `grid` are neighbors in the search. The knob is tuned only in scenarios where it `matters`."""
 
@@ -22,6 +26,8 @@ class Knob(NamedTuple):
     def is_edge(self, value: Any) -> bool:
         """Whether the grid ends at this value though the knob's type allows more, so that the best may lie beyond."""
         if isinstance(value, bool | str | None) or value not in (self.grid[0], self.grid[-1]):
+            return False
+        if isinstance(self.grid[self.grid.index(value)], Limit):
             return False
         step = 1 if isinstance(value, int) else 1e-9 * max(abs(value), 1)
         try:

@@ -8,7 +8,7 @@ import pytest
 from edgecache_baselines.knobs import Knob
 from edgecache_baselines.tuned import shipped
 from edgecache_baselines.tuning import search
-from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, load_scenario, make_policy
+from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, evaluate, load_scenario, make_policy
 from edgecache_env.seeds import TEST_SEEDS, TRAINING_SEEDS, VALIDATION_SEEDS
 from helpers import make
 
@@ -44,8 +44,16 @@ def test_climbing_walks_past_level_ground():
 def test_an_edge_is_reported_unless_it_is_the_knobs_limit():
     limits = {"period": 1, "half_life": 1e9, "pooling": 1.0, "frugal": False, "horizon": 2.0}
     assert search.at_edges("fetch-aware-greedy", load_scenario(), limits) == []
-    ends = limits | {"half_life": 0.03, "horizon": 1000.0}
-    assert search.at_edges("fetch-aware-greedy", load_scenario(), ends) == ["half_life", "horizon"]
+    ends = limits | {"period": 5000, "half_life": 0.001, "horizon": 1000.0}
+    assert search.at_edges("fetch-aware-greedy", load_scenario(), ends) == ["period", "horizon"]
+
+
+def test_nothing_lies_beyond_the_shortest_half_life():
+    shortest, shorter, longer = (
+        evaluate(f"restaurant-game,half_life={slots}", "EdgeCache-ShiftFads-v0", 1, slots=30).delay_saved
+        for slots in (0.001, 1e-9, 0.1)
+    )
+    assert shortest == shorter != longer
 
 
 def test_the_command_saves_its_results_and_names_the_edges(edgecache, tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from edgecache_env import IDS, TRACE_IDS, Snapshot, make_policy
+from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, Snapshot, make_policy
 from helpers import ROOT, make
 
 FINGERPRINTS = ROOT / "tests" / "fingerprints.json"
@@ -32,7 +32,7 @@ def fingerprint(env_id):
     }
 
 
-@pytest.mark.parametrize("env_id", IDS + TRACE_IDS)
+@pytest.mark.parametrize("env_id", IDS + TRACE_IDS + SHIFT_IDS)
 def test_an_id_keeps_its_fingerprint(env_id, request):
     if env_id in TRACE_IDS:
         request.getfixturevalue("data")

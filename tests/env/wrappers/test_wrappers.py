@@ -10,7 +10,8 @@ from gymnasium.utils.env_checker import check_env
 from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
 
-from edgecache_env import evaluate, wrappers
+from edgecache_env import EdgeCacheError, evaluate, wrappers
+from edgecache_env.wrappers import downloads
 from helpers import assert_same, make, random_actions, scenarios
 
 FORMS = [("BinaryActions", {}), ("SwapActions", {}), ("SwapActions", {"continuous": True}), ("DiscreteActions", {})]
@@ -93,3 +94,49 @@ def test_the_flat_form_is_gymnasiums_flattening_with_a_flat_action():
     for action in random_actions(plain, 3):
         ours, theirs = flat.step(action.ravel()), plain.step(action)
         assert_same(ours, (gym.spaces.flatten(plain.observation_space, theirs[0]).astype(np.float32), *theirs[1:]))
+
+
+QUEUED = {"id": "EdgeCache-Streets-v0", "slots": 12}
+
+
+def test_download_actions_want_as_many_new_files_as_asked_and_show_the_queue():
+    log = []
+    spy = gym.wrappers.TransformObservation(
+        gym.make(**QUEUED, capacity=400), lambda seen: log.append(seen) or seen, None
+    )
+    env = wrappers.DownloadActions(spy)
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(-np.ones(9))
+    assert not (log[-1]["wanted"] > log[-1]["placement"]).any()
+    counts = np.arange(9) % 7
+    shown = env.step(counts / 3 - 1)[0]["downloads"].reshape(9, 3)
+    before, after = log[-2:]
+    busy = before["link_rate"].any(axis=0)
+    started = (after["wanted"] > before["wanted"] | before["free_to_keep"]).sum(axis=1)
+    assert (started[busy] == counts[busy]).all()
+    assert busy.sum() > 3
+    np.testing.assert_allclose(5 * (shown[:, 0] + 1), (after["wanted"] - after["placement"]).sum(axis=1), atol=1e-5)
+    np.testing.assert_allclose(7 * (shown[:, 1] + 1), (after["link_rate"] > 0).sum(axis=0), atol=1e-5)
+
+
+def test_an_offers_gain_is_its_value_less_that_of_the_file_it_pushes_out():
+    values, kept = np.array([[[1, 9, 2, 5, 0, 3]]], np.float32), np.array([[[1, 0, 1, 0, 0, 0]]], np.int8)
+    offered, gains = downloads._offer(values, kept, np.ones((1, 6)), np.array([[3.0]]))
+    assert (offered.ravel().tolist(), gains.ravel().tolist()) == ([1, 3, 5, -1, -1, -1], [9, 4, 1, 0, 0, 0])
+
+
+def test_batched_download_actions_equal_single_ones_and_need_a_queue():
+    native = wrappers.vector.DownloadActions(gym.make_vec(**QUEUED, num_envs=2))
+    looped = gym.make_vec(**QUEUED, num_envs=2, vectorization_mode="sync", wrappers=[wrappers.DownloadActions])
+    ours, theirs = ([envs.reset(seed=0), *map(envs.step, random_actions(native, 15))] for envs in (native, looped))
+    assert_same(ours, theirs)
+    assert all(step[0] in native.observation_space for step in ours)
+    with pytest.raises(EdgeCacheError, match="fetching='queued'"):
+        wrappers.DownloadActions(make())
+
+
+def test_a_model_trained_through_download_actions_is_scored_without_them():
+    env = wrappers.DownloadActions(gym.make(**QUEUED))
+    model = pytest.importorskip("stable_baselines3").PPO("MultiInputPolicy", env, seed=0)
+    assert evaluate(model, QUEUED["id"], 1, slots=12).delay_saved == evaluate(model, env, 1).delay_saved > 0

@@ -17,7 +17,7 @@ from edgecache_env.seeds import TEST_SEEDS
 
 STREETS, SEEDS = "EdgeCache-Streets-v0", TEST_SEEDS[:50]
 FAR, NEAR, TOLD = "look-ahead", "look-ahead,slots_ahead=1", "foresight"
-COUNTING = [name for name in quick_policies() if name not in (FAR, "ppo", "forecast")]
+COUNTING = [name for name in quick_policies() if name not in (FAR, "generalist", "mappo", "ppo", "forecast")]
 FIGURE_MBPS, FIGURE_EPISODES = (6, 12, 25, 50, 100, 200), 20
 FIGURE_RIVALS = ["most-popular", "fetch-aware-greedy", "decayed-lfu", "lru"]
 
@@ -57,7 +57,7 @@ def print_table(pool):
 def draw_figure(pool, stem):
     names = [NEAR, TOLD, FAR, *FIGURE_RIVALS]
     futures = {mbps: {name: pool.submit(result, name, mbps) for name in names} for mbps in FIGURE_MBPS}
-    figure = Curves("Where looking ahead pays", "backhaul (Mbit/s)", "lead in delay saved")
+    figure = Curves("Where looking ahead pays", "backhaul (Mbit/s)", "lead in delay saved", of_policies=False)
     for mbps, found in futures.items():
         for what, lead in leads({name: future.result() for name, future in found.items()}).items():
             figure.add(what, f"{mbps:g}", lead)

@@ -35,7 +35,7 @@ STEPS = {
 _STREETS, _VARIED = "EdgeCache-Streets-v0", Path(__file__).with_name("scenarios")
 SCENARIOS: dict[str, list[str | Path]] = {
     "generalist": [
-        *[FLAGSHIP, _VARIED / "cells.toml", _STREETS, _VARIED / "streets.toml"] * 2,
+        *(FLAGSHIP, _VARIED / "cells.toml", _STREETS, _VARIED / "streets.toml") * 2,
         *(FLAGSHIP, _STREETS),
         *(FLAGSHIP, _VARIED / "places.toml", "EdgeCache-Video-v0", "EdgeCache-Movies-v0", _VARIED / "web.toml"),
         *(_VARIED / f"{name}.toml" for name in ("few-cells", "one-cell", "friends", "queued-cells")),

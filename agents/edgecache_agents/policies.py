@@ -37,6 +37,7 @@ class Trained:
 class Shipped:
     """An agent that comes trained. `run` picks one of its training runs."""
 
+    kind = "learned"
     plays_unwrapped = True
 
     def __init__(self, agent: str, summary: str) -> None:

@@ -62,18 +62,13 @@ RECIPES = {
     "sb3-ppo": Recipe(
         PPO, forms.Swap, 64, _ON_POLICY | {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3}
     ),
+    # A download pays off slots later, and three numbers a cell tell the critic little of it. So returns run long.
     "sb3-ppo-downloads": Recipe(
         PPO,
         Downloads,
         64,
-        _ON_POLICY
-        | {
-            "n_steps": 128,
-            "batch_size": 2048,
-            "n_epochs": 4,
-            "learning_rate": 4e-3,
-            "policy_kwargs": {"log_std_init": -0.7, "net_arch": {"pi": [], "vf": [64, 64]}},
-        },
+        {"gamma": 0.9, "gae_lambda": 0.95, "n_steps": 100, "batch_size": 1600, "n_epochs": 5, "learning_rate": 3e-3}
+        | {"policy_kwargs": {"log_std_init": -0.7, "net_arch": {"pi": [], "vf": [64, 64]}}},
     ),
     "sb3-ppo-bare": Recipe(
         PPO,

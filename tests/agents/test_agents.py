@@ -93,7 +93,7 @@ def test_relabelling_files_relabels_the_action(agent):
     np.testing.assert_allclose(placements(number)[..., number], plain, atol=1e-5)
 
 
-@pytest.mark.parametrize("agent", SHIPPED)
+@pytest.mark.parametrize("agent", [*SHIPPED, "generalist", "mappo"])
 def test_one_set_of_weights_runs_on_every_id(agent):
     for env_id in IDS:
         env = make(env_id, slots=3)
@@ -213,7 +213,7 @@ def test_training_killed_resumes_from_its_last_checkpoint_and_is_then_scored(tmp
     )
 
 
-@pytest.mark.parametrize("agent", ["ppo", "forecast", "sb3-dqn"])
+@pytest.mark.parametrize("agent", ["ppo", "forecast", "sb3-dqn", "generalist", "mappo"])
 def test_training_meets_no_test_seed(agent, tmp_path, monkeypatch):
     from edgecache_env.seeds import TEST_SEEDS
     from edgecache_env.simulation import simulator

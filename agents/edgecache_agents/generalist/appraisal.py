@@ -55,7 +55,7 @@ def appraisal_inputs(
     rows: list[Array] = [
         *(balance(own, share), balance(pooled, share), balance(asked, 1.5), balance(asked + 0.5, keenest + 0.5)),
         *(balance(value, 0.5), 3 * balance(value_next, value), (audience**2).sum(axis=1)[copies.cell]),
-        np.outer(whole_scenario, np.ones(len(value))),
+        np.outer(np.array(whole_scenario), np.ones(len(value))),
     ]
     return np.vstack(rows, dtype=np.float32).T
 

@@ -97,6 +97,6 @@ class GeneralistLearner(Learner):
         for _ in range(SETTINGS["appraiser_updates"]):
             if (batch := self._memory.batch(SETTINGS["appraiser_batch"])) is not None:
                 self.optimizers[1].zero_grad()
-                (loss := misjudgment(self._networks.appraiser, batch)).backward()  # type: ignore[no-untyped-call]
+                (loss := misjudgment(self._networks.appraiser, batch)).backward()
                 self.optimizers[1].step()
                 self._latest["train/appraiser_loss"] = loss.item()

@@ -10,7 +10,8 @@ from edgecache_env.support.arrays import FloatArray, IntArray, Observation
 from edgecache_env.support.compiled import kernel
 
 _DECAYS = np.array([0.5 ** (1 / slots) for slots in (0.7, 2.0, 8.0, 100.0)], np.float32)
-_SLOTS_AHEAD = 5
+_URGENCY = np.array([6, 6, 5, 4, 3], np.float32)  # Coming requests must not be crowded off the list by past ones.
+_SLOTS_AHEAD = len(_URGENCY)
 WHOLE, WANTED, FREE, NEARBY, SIZE, MISSES, LOAD, QUEUED, WAS_NEARBY, UNCOVERED, _COUNTS = range(11)
 _COMING = _COUNTS + len(_DECAYS)
 FEATURES = _COMING + _SLOTS_AHEAD
@@ -21,7 +22,7 @@ class Seen(NamedTuple):
 
     Attributes:
         features: of every file, [cells, `FEATURES`, files].
-        listed: the files that a cell chooses among: those it has, and those most asked for. [cells, n].
+        listed: the files that a cell chooses among: those it has, and those most asked for or expected. [cells, n].
     """
 
     features: FloatArray
@@ -66,12 +67,12 @@ class CellMemory:
         load = self._counts[:, 1].sum(axis=1, keepdims=True)
         out[:, LOAD], out[:, _COUNTS:_COMING] = load / (load + 20), 2 * np.sqrt(self._counts / (self._counts + 8))
         out[:, WAS_NEARBY], out[:, UNCOVERED] = self._nearby, out[:, _COUNTS + 1] * (1 - own["held_nearby"])
-        self._nearby = 0.7 * self._nearby * (self._nearby > 1e-6) + 0.3 * own["held_nearby"]
+        self._nearby[:] = 0.7 * self._nearby * (self._nearby > 1e-6) + 0.3 * own["held_nearby"]
         if s.demand == "sessions":
             _expect(*self._viewers(own), own["file_successor"], out[:, _COMING:])
 
         room = int((own["capacity"] * units.capacity / size.mean(axis=1, keepdims=True)).max() + 0.5)
-        appeal = 100 * out[:, WANTED] + out[:, FREE] + out[:, _COUNTS:].sum(axis=1)
+        appeal = 100 * out[:, WANTED] + out[:, FREE] + out[:, _COUNTS:_COMING].sum(axis=1) + _URGENCY @ out[:, _COMING:]
         count = min(files, room + room // 2 + 16)
         return Seen(out, np.argsort(-appeal, axis=1, kind="stable")[:, :count])
 

@@ -147,6 +147,10 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
             name: int(value) for name, value in zip(TOTALS, totals, strict=True) if name not in INFO
         }
 
+    def last_totals(self) -> FloatArray:
+        """The last slot's sums, in the order of `episode_totals`."""
+        return np.array(self._simulator.state.totals[0])
+
     def last_requests(self) -> IntArray:
         """The last slot's requests: each one's user, then the files that would do. [requests, 1 + flexibility]."""
         requests = Snapshot(self.scenario, self.live_observation()).requests

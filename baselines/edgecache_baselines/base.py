@@ -40,6 +40,7 @@ def _has_counts_to_pool(scenario: Scenario) -> bool:
 class Baseline(ABC):
     """A policy whose keyword fields are its knobs."""
 
+    kind: ClassVar[str] = "rule"  # for reports
     uses_popularity: ClassVar[bool] = False
     plays_unwrapped: ClassVar[bool] = True
     borrows_from: ClassVar[type["Baseline"] | None] = None  # whose tuned knobs it takes where it has none of its own
@@ -118,6 +119,7 @@ class Planner(Baseline):
     To plan on a prediction of your own, set `estimator` to any `Predictor` in `reset`.
     """
 
+    kind: ClassVar[str] = "planner"
     uses_popularity: ClassVar[bool] = True
 
     _: KW_ONLY

@@ -3,11 +3,12 @@
 import hashlib
 import time
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
 
+from edgecache_env.benchmark.slots import measured
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.protocol import Policy
@@ -47,6 +48,13 @@ class Episode:
     part: str | None = None
 
 
+class Played(NamedTuple):
+    """`slots` is [slots, `slots.MEASURED`], the warm-up included."""
+
+    episode: Episode
+    slots: FloatArray
+
+
 @dataclass
 class _Record:
     """The episode of `seed` as the base environment played it, whatever wrappers skipped, repeated or reset."""
@@ -57,6 +65,7 @@ class _Record:
     broken_off: bool = False
     played: int = 0
     delays: list[FloatArray] = field(default_factory=list)
+    slot_totals: list[FloatArray] = field(default_factory=list)
     requests: Any = field(default_factory=hashlib.sha256)
     totals: dict[str, Any] | None = None  # once it is whole
 
@@ -67,15 +76,15 @@ class _Record:
     def add(self, env: EdgeCacheEnv) -> None:
         if self.begun and not self.broken_off:
             self.played += 1
-            if self.played > env.scenario.warmup_slots:
-                self.delays.append(env.deliveries().delay)
+            self.delays.append(env.deliveries().delay)
+            self.slot_totals.append(env.last_totals())
             if not env.scenario.is_trace:
                 self.requests.update(env.last_requests().astype("<i8").tobytes() + b"|")
             if self.played == self.slots:
                 self.totals = env.episode_totals()
 
 
-def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Episode:
+def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Played:
     """Run the episode of `seed` to its end, in a Gymnasium or a PettingZoo environment.
 
     Args:
@@ -105,11 +114,12 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Ep
             f"Leave it out, or score shorter episodes with the setting slots={max(record.played, 1)}."
         )
     requests, asked_bytes, hit_bytes = totals["requests"], totals.pop("requested_bytes"), totals.pop("hit_bytes")
-    return Episode(
+    scored_delays = np.concatenate(record.delays[core.scenario.warmup_slots :])
+    episode = Episode(
         seed=seed,
         delay_saved=1 - (totals["delay"] + totals["fetch_delay"]) / totals["no_cache_delay"] if requests else 0.0,
         mean_delay=totals["delay"] / requests if requests else 0.0,
-        p95_delay=float(np.quantile(np.concatenate(record.delays), 0.95)) if requests else 0.0,
+        p95_delay=float(np.quantile(scored_delays, 0.95)) if requests else 0.0,
         decision_ms=1000 * deciding / record.slots,
         solver_gap=getattr(policy, "solver_gap", None),
         slots=record.slots,
@@ -119,6 +129,7 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Ep
         part=core.setup.part(seed),
         **totals,
     )
+    return Played(episode, measured(record.slot_totals, record.delays))
 
 
 def core_of(env: Any) -> EdgeCacheEnv:

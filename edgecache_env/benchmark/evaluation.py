@@ -1,25 +1,28 @@
 """`evaluate`: one policy's score from Python."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
 import numpy as np
 
-from edgecache_env.benchmark.episode import Episode, core_of, play
+from edgecache_env.benchmark.episode import Episode, Played, core_of, play
 from edgecache_env.benchmark.freezing import frozen
+from edgecache_env.benchmark.metrics import find_metric
 from edgecache_env.benchmark.seating import seated
+from edgecache_env.benchmark.slots import slot_frame
 from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
 from edgecache_env.benchmark.yardsticks import find_yardstick
-from edgecache_env.errors import EdgeCacheError, unknown_name
+from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.support.arrays import FloatArray
 
-METRICS = ("delay_saved", "hit_ratio", "byte_hit_ratio")
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,28 +32,49 @@ class Evaluation:
     episodes: tuple[Episode, ...]
     windows: int | None = None  # how many episodes the trace holds, if there is one
     metric: str = "delay_saved"  # what the scenario's objective stands for
+    _slots: tuple[FloatArray, ...] = field(default=(), compare=False)
+    _warmup_slots: int = 0
 
-    def _scores(self, metric: str = "delay_saved") -> FloatArray:
-        if metric not in METRICS:
-            raise unknown_name("metric", metric, METRICS)
-        seeds, scores = zip(*((episode.seed, getattr(episode, metric)) for episode in self.episodes), strict=True)
-        return by_window(np.array([scores], float), seeds, self.windows)
+    def _scores(self, name: str = "delay_saved") -> FloatArray:
+        metric = find_metric(name)
+        seeds, scores = zip(*((each.seed, getattr(each, metric.column)) for each in self.episodes), strict=True)
+        return by_window(metric.scale * np.array([scores], float), seeds, self.windows)
+
+    def episode_table(self) -> "DataFrame":
+        """A pandas DataFrame with a row for each episode, and the fields of `Episode` as its columns."""
+        import pandas as pd  # Slow to import.
+
+        return pd.DataFrame([asdict(episode) for episode in self.episodes])
+
+    def slot_table(self) -> "DataFrame":
+        """A pandas DataFrame with a row for each slot of each episode. `scored` is false in the warm-up."""
+        if not self._slots:
+            raise EdgeCacheError("This Evaluation was put together from episodes, so it has no slots.")
+        pairs = zip(self.episodes, self._slots, strict=True)
+        return slot_frame(({"seed": episode.seed}, slots, self._warmup_slots) for episode, slots in pairs)
 
     def estimate(self, metric: str | None = None) -> Estimate:
-        """The mean of a metric with its 95% interval; by default, of the scenario's objective."""
+        """The mean of a metric with its 95% interval; by default, of the scenario's objective.
+
+        Args:
+            metric: `delay_saved`, `hit_ratio`, `byte_hit_ratio`, `mean_delay` or `p95_delay` in seconds, or
+                `backhaul` in GB an episode.
+        """
         return paired_estimate(self._scores(metric or self.metric))
 
     @property
     def hit_ratio(self) -> float:
+        """The mean share of requests that a cache served."""
         return self.estimate("hit_ratio").value
 
     @property
     def byte_hit_ratio(self) -> float:
+        """The same share of the requested bytes."""
         return self.estimate("byte_hit_ratio").value
 
     @property
     def part(self) -> str | None:
-        """Of the trace, if there is one."""
+        """The part of the trace that was played, if there is a trace."""
         return self.episodes[0].part
 
     @property
@@ -60,6 +84,7 @@ class Evaluation:
 
     @property
     def delay_saved(self) -> float:
+        """The mean share of the delay without caches that the policy removed, after paying for its fetches."""
         return self.score.value
 
     def minus(self, other: "Evaluation", metric: str = "delay_saved") -> Estimate:
@@ -108,7 +133,7 @@ def evaluate(
     made, played = seated(policy, env, options or {}, settings, chosen[0])
     setup = core_of(played).setup
 
-    def play_anew(seed: int) -> Episode:
+    def play_anew(seed: int) -> Played:
         own, own_env = seated(policy, env, options or {}, settings, seed)
         with frozen(own_env, seed):
             return play(own, own_env, seed)
@@ -119,10 +144,11 @@ def evaluate(
         return _evaluation(lambda seed: play(made, played, seed), setup, chosen)
 
 
-def _evaluation(episode_of: Callable[[int], Episode], setup: Setup, seeds: list[int]) -> Evaluation:
+def _evaluation(episode_of: Callable[[int], Played], setup: Setup, seeds: list[int]) -> Evaluation:
     if len(parts := {setup.part(seed) or "" for seed in seeds}) > 1:
         raise EdgeCacheError(f"These seeds would mix the trace's {' and '.join(sorted(parts))} parts in one score.")
-    return Evaluation(tuple(map(episode_of, seeds)), setup.windows_for(seeds[0]), setup.scenario.metric)
+    episodes, slots = zip(*map(episode_of, seeds), strict=True)
+    return Evaluation(episodes, setup.windows_for(seeds[0]), setup.scenario.metric, slots, setup.scenario.warmup_slots)
 
 
 def seed_list(seeds: int | Iterable[int]) -> list[int]:

@@ -148,5 +148,6 @@ def _task(manifest: Manifest, key: Key, token: str, own_seed: int | None) -> dic
         "entry": entry.model_dump() if entry else None,
         "seed": key.seed,
         "own_seed": own_seed,
+        "keeps_slots": manifest.keeps_slots,
         "folder": str(Path.cwd()),  # where a `module:callable` may lie
     }

@@ -23,7 +23,8 @@ def extended(stored: Manifest, asked: Manifest, finished: Rows, folder: Path) ->
         raise EdgeCacheError(f"{folder} holds a different run ({error}); choose another --out.") from None
     stages |= {name: stage for name, stage in asked.scenarios.items() if name not in old}
     later = stored.later_versions + [asked.versions] * (asked.versions not in (stored.versions, *stored.later_versions))
-    return stored.model_copy(update={"scenarios": stages, "later_versions": later})
+    keeps_slots = stored.keeps_slots or asked.keeps_slots
+    return stored.model_copy(update={"scenarios": stages, "later_versions": later, "keeps_slots": keeps_slots})
 
 
 def _stage(name: str, old: Stage, new: Stage | None, finished: Rows) -> Stage:

@@ -2,16 +2,26 @@
 
 import glob
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, sha256_of
-from edgecache_env.data.data_sets import DATA_FOLDER, data_folders
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.data.data_sets import DATA_FOLDER, data_folders, missing
+from edgecache_env.errors import EdgeCacheError, MissingFileError
 from edgecache_env.policies.names import allow_imports_from, find_factory, is_module_name
+from edgecache_env.scenario.ids import DATA_SET_OF
 from edgecache_env.scenario.settings import Scenario
+
+
+def require_traces(ids: Iterable[str], who: str, otherwise: str) -> None:
+    """Name at once all the public traces that these ids need and that are not here."""
+    if names := missing(DATA_SET_OF[env_id] for env_id in ids if env_id in DATA_SET_OF):
+        raise MissingFileError(
+            f"{who} replays public traces that are not here. Run: edgecache download {' '.join(names)}\n"
+            f"Or, to go without them, {otherwise}."
+        )
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:

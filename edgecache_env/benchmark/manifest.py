@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
+from edgecache_env.data.data_sets import public_name
 from edgecache_env.data.records import BadRows
 from edgecache_env.errors import EdgeCacheError, MissingFileError
 from edgecache_env.scenario.settings import Scenario
@@ -114,6 +115,7 @@ class Manifest(BaseModel):
 
     Attributes:
         versions, later_versions: of the packages that began the run, and of any others that went on with it.
+        keeps_slots: whether the folder has a table of every slot.
     """
 
     format_version: int = FORMAT_VERSION
@@ -122,6 +124,7 @@ class Manifest(BaseModel):
     scenarios: dict[str, Stage]
     versions: dict[str, str]
     later_versions: list[dict[str, str]] = []
+    keeps_slots: bool = False
 
     def rows(self) -> list[Key]:
         """Every row of the run, in order."""
@@ -163,6 +166,8 @@ class Manifest(BaseModel):
 
 def _relative(path: str, folder: Path) -> str:
     """With a slash in it, which is what marks a policy's name as a path."""
+    if name := public_name(Path(path)):  # It is found again wherever a machine keeps its downloads.
+        return name
     try:
         relative = Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # another drive

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from edgecache_env.benchmark.inputs import input_hashes, policy_hash
+from edgecache_env.benchmark.inputs import input_hashes, policy_hash, require_traces
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, sha256_of
 from edgecache_env.benchmark.seating import env_for
 from edgecache_env.benchmark.suites import find_suite
@@ -53,10 +53,12 @@ def plan_run(
 def plan_suite(name: str, ids: Sequence[str] = (), policies: Sequence[str] = (), bound: bool = True) -> Manifest:
     """A suite's episodes, on all its ids and with its official policies unless some are given."""
     suite, stages = find_suite(name), {}
+    if strays := [env_id for env_id in ids if env_id not in suite.episodes]:
+        raise EdgeCacheError(f"{strays[0]} is not in the suite {name}, which has {', '.join(suite.episodes)}.")
+    require_traces(ids or suite.episodes, f"The suite {name}", "name the ids that you want")
     for env_id in ids or suite.episodes:
-        if env_id not in suite.episodes:
-            raise EdgeCacheError(f"{env_id} is not in the suite {name}, which has {', '.join(suite.episodes)}.")
-        chosen = policies or suite.policies(env_id, not load_setup(env_id).scenario.reveal_popularity)
+        scenario = load_setup(env_id).scenario
+        chosen = policies or suite.policies(env_id, not (scenario.reveal_popularity or scenario.is_trace))
         stages[env_id] = _stage(env_id, {}, chosen, suite.seeds(env_id), bound, yardsticks_too=False)
     return Manifest(suite=name, sweep=None, scenarios=stages, versions=package_versions())
 

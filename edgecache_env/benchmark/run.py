@@ -4,11 +4,15 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from pathlib import Path
 
+import numpy as np
+
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.extending import extended
 from edgecache_env.benchmark.inputs import located
-from edgecache_env.benchmark.manifest import MANIFEST, Entry, Manifest
+from edgecache_env.benchmark.manifest import BOUND, MANIFEST, Entry, Manifest
 from edgecache_env.benchmark.results import FILES, Row, Rows, append_row, read_rows, write_rows
+from edgecache_env.benchmark.slot_store import SLOTS_FILE, Slots, append_slots, read_slots, write_slots
+from edgecache_env.benchmark.verification import difference
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.files import sole_writer
 
@@ -26,31 +30,57 @@ def run(asked: Manifest, folder: Path, machines: Machines, progress: Progress) -
         keys = manifest.rows()
         manifest.save(folder)
         write_rows(folder, rows)
-        missing = [key for key in keys if key not in rows]
-        with progress(len(keys), len(rows)) as advance, closing(machines.play(manifest, missing)) as played:
+        with_slots = _tidy_slots(folder, manifest, rows) if manifest.keeps_slots else rows
+        # An episode that finished before slots were asked for is played again for them, and keeps its row.
+        missing = [key for key in keys if key not in rows or (key not in with_slots and key.policy != BOUND)]
+        with (
+            progress(len(keys), len(keys) - len(missing)) as advance,
+            closing(machines.play(manifest, missing)) as played,
+        ):
             for key, row in played:
                 entry = manifest.scenarios[key.scenario].entry(key)
                 if entry and not row.get("failure") and _take_note(entry, row):
                     manifest.save(folder)
-                append_row(folder, key, row)
+                if key in rows and (change := difference(rows[key], row)):
+                    raise EdgeCacheError(f"Cannot add the slots of {key}: {change}. Choose another --out.")
+                if "by_slot" in row:
+                    append_slots(folder, manifest, key, np.array(row["by_slot"]))
+                if key not in rows:
+                    append_row(folder, key, row)
                 advance(1)
         saved = read_rows(folder)
         rows = {key: saved[key] for key in keys}
         write_rows(folder, rows)
+        if manifest.keeps_slots:
+            _tidy_slots(folder, manifest, rows)
     return manifest, rows
 
 
 def _claim(asked: Manifest, folder: Path) -> tuple[Manifest, Rows]:
     """The run to carry out, and its finished rows."""
     if not (folder / MANIFEST).exists():
-        if taken := [name for name in FILES if (folder / name).exists()]:
-            raise EdgeCacheError(f"{folder} holds {taken[0]} from something else; choose another --out.")
+        _refuse_to_overwrite(folder, *FILES, *[SLOTS_FILE] * asked.keeps_slots)
         return asked, {}
     finished = {key: row for key, row in read_rows(folder, repair=True).items() if not row["failure"]}
-    manifest = extended(located(Manifest.load(folder), folder), asked, finished, folder)
+    stored = located(Manifest.load(folder), folder)
+    if asked.keeps_slots and not stored.keeps_slots:
+        _refuse_to_overwrite(folder, SLOTS_FILE)
+    manifest = extended(stored, asked, finished, folder)
     if strays := finished.keys() - set(manifest.rows()):
         raise EdgeCacheError(f"{folder} holds a row that its manifest lacks: {min(strays)}.")
     return manifest, finished
+
+
+def _tidy_slots(folder: Path, manifest: Manifest, rows: Rows) -> Slots:
+    """Keep the slots of these rows, in the manifest's order."""
+    slots = {key: values for key, values in read_slots(folder, manifest).items() if key in rows}
+    write_slots(folder, manifest, slots)
+    return slots
+
+
+def _refuse_to_overwrite(folder: Path, *names: str) -> None:
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise EdgeCacheError(f"{folder} holds {taken[0]} from something else; choose another --out.")
 
 
 def _take_note(entry: Entry, row: Row) -> bool:

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from edgecache_env.benchmark.execution import Machines
-from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy
-from edgecache_env.benchmark.manifest import BOUND, Entry, Key, Manifest
+from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy, input_hashes
+from edgecache_env.benchmark.manifest import BOUND, Entry, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows
-from edgecache_env.benchmark.suites import SUITES
-from edgecache_env.loading.sources import load_scenario
+from edgecache_env.benchmark.slot_store import Slots
+from edgecache_env.benchmark.slots import MEASURED
+from edgecache_env.benchmark.suites import SUITES, Suite
+from edgecache_env.loading.sources import load_setup
+from edgecache_env.simulation.records import INFO
 
 _TOLERANCE = 1e-6  # Logarithms and powers differ in the last bit from one CPU to the next.
 _NOT_REPEATABLE = ("decision_ms", "failure")
@@ -30,10 +33,8 @@ def verify(
     replay = [] if problems else [key for key in sample if key in rows]
     problems += _odd_rows(manifest, rows)
     for key, fresh in machines.play(manifest, replay):
-        if difference := _difference(rows[key], fresh) or _other_code(
-            manifest.scenarios[key.scenario].entry(key), fresh
-        ):
-            problems.append(f"{key}: {difference}")
+        if change := difference(rows[key], fresh) or _other_code(manifest.scenarios[key.scenario].entry(key), fresh):
+            problems.append(f"{key}: {change}")
         advance(1)
     return problems
 
@@ -41,17 +42,31 @@ def verify(
 def _changed_inputs(manifest: Manifest) -> Iterator[str]:
     suite = SUITES.get(manifest.suite or "")
     for name, stage in manifest.scenarios.items():
-        if manifest.suite and not (
-            suite
-            and name in suite.episodes
-            and (stage.seeds, stage.settings) == (suite.seeds(name), load_scenario(name))
-        ):
+        if manifest.suite and not (suite and _is_in_suite(name, stage, suite)):
             yield f"every row of scenario {name!r}: these are not the episodes of the suite {manifest.suite}"
         yield from (f"every row of scenario {name!r}: {change}" for change in changes_to_data(stage))
         for entry in stage.policies:
             for change in changes_to_policy(entry):
                 which = f"{entry.name} has changed: " * (entry.name not in change and change.endswith("has changed"))
                 yield f"every row of scenario {name!r}, policy {entry.label!r}: {which}{change}"
+
+
+def _is_in_suite(name: str, stage: Stage, suite: Suite) -> bool:
+    """Wherever its trace lies."""
+    if name not in suite.episodes:
+        return False
+    official = load_setup(name).for_scoring().scenario
+    ours = stage.seeds, stage.settings.without_data(), stage.inputs
+    return ours == (suite.seeds(name), official.without_data(), input_hashes(official))
+
+
+def odd_slots(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
+    """Where the table of slots does not add up to an episode's row."""
+    for key, values in slots.items():
+        sums = values[manifest.scenarios[key.scenario].settings.warmup_slots :].sum(axis=0).tolist()
+        row = rows.get(key, {})
+        if odd := [n for n, total in zip(MEASURED, sums, strict=True) if n in INFO and not _close(total, row.get(n))]:
+            yield f"{key}: the {odd[0]} of its slots do not add up to its row's"
 
 
 def _other_code(entry: Entry | None, fresh: Row) -> str:
@@ -84,7 +99,8 @@ def _adds_up(row: Row) -> bool:
         return False
 
 
-def _difference(saved: Row, fresh: Row) -> str:
+def difference(saved: Row, fresh: Row) -> str:
+    """How a replay differs from its saved row; nothing if it does not."""
     if bool(saved["failure"]) != bool(fresh.get("failure")):
         return f"it now fails ({fresh['failure']})" if fresh.get("failure") else "it was saved as failed, and now plays"
     saved = {name: value for name, value in saved.items() if value is not None or name not in _UNKNOWN_IN_VERSION_1}

@@ -17,7 +17,7 @@ from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any
 
-from edgecache_env.benchmark.episode import play
+from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.inputs import policy_hash
 from edgecache_env.benchmark.own_code import track_own_modules
@@ -60,10 +60,8 @@ def _row(task: dict[str, Any], ready: Callable[[], None]) -> Row:
         return {"bound": min((value for value in bounds if value is not None), default=None)}
     if entry["yardstick"]:
         ready()
-        return asdict(find_yardstick(entry["name"]).play(env.setup.drawn(task["seed"]), task["seed"])) | {
-            "per_cell": False,
-            "sha256": None,
-        }
+        told = find_yardstick(entry["name"]).play(env.setup.drawn(task["seed"]), task["seed"])
+        return _as_row(told, task) | {"per_cell": False, "sha256": None}
     if entry["name"] in registered_policies() and getattr(find_factory(entry["name"]), "quick", True):
         _warm_up(settings, entry["name"] + PER_CELL * entry["per_cell"])
     ready()
@@ -73,7 +71,11 @@ def _row(task: dict[str, Any], ready: Callable[[], None]) -> Row:
     policy, played = seated_at(entry["name"], env, options, task["seed"], entry["per_cell"])
     about = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(entry["name"], entry["options"])}
     with frozen(played, task["seed"]):
-        return asdict(play(policy, played, task["seed"], task["own_seed"])) | about
+        return _as_row(play(policy, played, task["seed"], task["own_seed"]), task) | about
+
+
+def _as_row(played: Played, task: dict[str, Any]) -> Row:
+    return asdict(played.episode) | ({"by_slot": played.slots.tolist()} if task["keeps_slots"] else {})
 
 
 def main() -> None:

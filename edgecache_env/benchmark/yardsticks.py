@@ -7,7 +7,7 @@ from functools import cache
 from importlib.metadata import entry_points
 from typing import Protocol
 
-from edgecache_env.benchmark.episode import Episode
+from edgecache_env.benchmark.episode import Played
 from edgecache_env.errors import unknown_name
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
@@ -21,7 +21,7 @@ class Yardstick(Protocol):
     def is_exact(self, scenario: Scenario) -> bool:
         """Whether its figure is just what its name says, and not an estimate of that."""
 
-    def play(self, setup: Setup, seed: int) -> Episode: ...
+    def play(self, setup: Setup, seed: int) -> Played: ...
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
@@ -83,6 +84,18 @@ def paths_of(name: str) -> list[str]:
             f"called {name}, and set {DATA_FOLDER} to the folder above that."
         )
     return [str(path) for path in paths]
+
+
+def missing(names: Iterable[str]) -> list[str]:
+    """Those of these sets that have yet to be downloaded."""
+    return [name for name in names if not all(find_file(name, file) for file in DATA_SETS[name].files)]
+
+
+def public_name(path: Path) -> str | None:
+    """SET/FILE, if this is a public set's file in one of the data folders."""
+    name = path.parent.name
+    is_public = name in DATA_SETS and path.name in DATA_SETS[name].files
+    return f"{name}/{path.name}" if is_public and path.parent.parent in map(Path.resolve, data_folders()) else None
 
 
 def url_of(name: str) -> str:

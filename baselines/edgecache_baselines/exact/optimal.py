@@ -3,13 +3,11 @@
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from edgecache_baselines.amerimehr import FlexibleGreedy
 from edgecache_baselines.base import Planner
 from edgecache_baselines.exact import programs
 from edgecache_baselines.exact.coverage import check_listable, coverage_of, is_exact
-from edgecache_baselines.planners.marginal_gain import plan_greedily
+from edgecache_baselines.planners.marginal_gain import is_plain_ranking, plan_greedily
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.scenario.settings import Count
@@ -49,7 +47,7 @@ class Optimal(Planner):
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
         s, placement = self.scenario, plan_greedily(snapshot, law, keep_ties=self.keep_ties)
-        if s.cells == s.flexibility == 1 and not np.ptp(snapshot.size_bytes):  # Greedy is exact here.
+        if is_plain_ranking(snapshot):
             self.solver_gap = 0.0 if is_exact(s) else None
             return placement
         coverage = coverage_of(snapshot, law)

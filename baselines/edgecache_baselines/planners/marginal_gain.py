@@ -1,8 +1,10 @@
 """Greedy placement on an observation, for single and for flexible requests."""
 
+import numpy as np
+
 from edgecache_baselines.planners.flexible_gains import greedy_for_sets
 from edgecache_baselines.planners.greedy import greedy
-from edgecache_env import Snapshot
+from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray
@@ -19,6 +21,16 @@ def plan_greedily(
     # Without `keep_ties`, only a tie at a gain of 0 goes to the file held.
     bonus = bonus + (tie_margin(routes, law) if keep_ties else 1e-300) * snapshot.wanted
     return place_greedily(routes, law, snapshot.capacity_bytes, snapshot.size_bytes, bonus, s.flexibility, s.zipf)
+
+
+def is_plain_ranking(snapshot: Snapshot) -> bool:
+    """Whether one cell just takes its most valuable files, so that greedy cannot be beaten at its own values."""
+    return snapshot.scenario.cells == snapshot.scenario.flexibility == 1 and not np.ptp(snapshot.size_bytes)
+
+
+def hits_never_cost_time(scenario: Scenario) -> bool:
+    """Whether a cell's own copy, when it serves, is sure to be no slower than the miss would have been."""
+    return scenario.routing == "fastest" or (scenario.origin == "relay" and not scenario.server_seconds)
 
 
 def tie_margin(routes: Routes, law: RequestLaw) -> float:

@@ -138,7 +138,7 @@ class Reproduction:
     claims: list[Claim] = field(default_factory=list)
 
     def figure(self, name: str, title: str, x_label: str, y_label: str) -> Curves:
-        return self.figures.setdefault(name, Curves(title, x_label, y_label))
+        return self.figures.setdefault(name, Curves(title, x_label, y_label, of_policies=False))
 
     def table(self, paper: str) -> Table:
         return Table(f"Claims of {paper.title()}", _HEADER, [row for claim in self.claims for row in claim.rows()])

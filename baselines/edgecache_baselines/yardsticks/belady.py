@@ -4,7 +4,7 @@ import numpy as np
 
 from edgecache_baselines.yardsticks.future import slots_of, with_hindsight
 from edgecache_env import EdgeCacheEnv, Scenario
-from edgecache_env.benchmark.episode import Episode, play
+from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.loading.setup import Setup
 from edgecache_env.support.arrays import Array, Observation
 
@@ -20,7 +20,7 @@ class Belady:
         """It reacts only between slots."""
         return scenario.max_requests == 1 and (not scenario.is_queued or scenario.free_admission)
 
-    def play(self, setup: Setup, seed: int) -> Episode:
+    def play(self, setup: Setup, seed: int) -> Played:
         setup = with_hindsight(setup, seed)
         slots = [served.file[(served.file >= 0) & (served.cell >= 0)].tolist() for _, served in slots_of(setup, seed)]
         return play(_Farthest(setup.scenario, slots), EdgeCacheEnv(setup), seed)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from edgecache_baselines.planners.marginal_gain import hits_never_cost_time
 from edgecache_baselines.yardsticks.future import slots_of, with_hindsight
 from edgecache_env import EdgeCacheEnv, Scenario, Snapshot
-from edgecache_env.benchmark.episode import Episode, play
+from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.loading.setup import Setup
 from edgecache_env.planning import Routes
 from edgecache_env.policies.functions import Calling
@@ -21,14 +22,10 @@ class BestStatic:
         """Greedy is best where cells cannot help each other and sizes are equal."""
         s = scenario
         apart = s.cells == 1 or (s.association == "nearest" and not s.neighbor_mbps)
-        as_valued = (
-            s.congestion == "none"
-            and not s.is_queued
-            and (s.routing == "fastest" or (s.origin == "relay" and not s.server_seconds))
-        )
+        as_valued = s.congestion == "none" and not s.is_queued and hits_never_cost_time(s)
         return apart and as_valued and s.largest_file_bytes == s.file_bytes and "size_spread" not in s.varied
 
-    def play(self, setup: Setup, seed: int) -> Episode:
+    def play(self, setup: Setup, seed: int) -> Played:
         setup = with_hindsight(setup, seed)
         placement = _best_placement(setup, seed)
         return play(Calling(lambda _: placement), EdgeCacheEnv(setup), seed)

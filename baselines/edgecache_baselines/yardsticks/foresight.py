@@ -8,7 +8,7 @@ from edgecache_baselines.planners.look_ahead.outlook import Outlook
 from edgecache_baselines.planners.look_ahead.schedule import Worth, schedule
 from edgecache_baselines.yardsticks.future import slots_of, with_hindsight
 from edgecache_env import EdgeCacheEnv, Scenario, Snapshot
-from edgecache_env.benchmark.episode import Episode, play
+from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.loading.setup import Setup
 from edgecache_env.support.arrays import Array, Observation
 
@@ -24,7 +24,7 @@ class Foresight:
     def is_exact(self, scenario: Scenario) -> bool:
         return False  # Its scheduler is good, not optimal.
 
-    def play(self, setup: Setup, seed: int) -> Episode:
+    def play(self, setup: Setup, seed: int) -> Played:
         setup = with_hindsight(setup, seed)
         return play(_Told(setup, seed), EdgeCacheEnv(setup), seed)
 

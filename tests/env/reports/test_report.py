@@ -38,7 +38,8 @@ def report(runs, tmp_path_factory):
 def test_a_name_stays_text_in_markdown_latex_and_a_spreadsheet(runs, report):
     tokens = MarkdownIt("commonmark").enable("table").parse((report / "report.md").read_text())
     inline = [token.children for token in tokens if token.type == "inline"]
-    assert {child.type for children in inline for child in children} == {"text"}
+    assert {child.type for children in inline for child in children} == {"text", "image"}
+    assert sum(child.type == "image" for children in inline for child in children) == 1
     assert ["".join(child.content for child in children) for children in inline].count(NAME) == 3
     escaped = r"@SUM(1) \textless{}img src onerror\textgreater{} "
     escaped += r"\$\textbackslash{}input\{x\}\$ a\textbar{}b\_c {*}{[}d{]}(e){*} 50\% \&amp;"
@@ -71,7 +72,10 @@ def test_the_page_is_self_contained_and_sorts_in_a_browser(report):
         for expected in (["empty", NAME, "lru"], ["lru", NAME, "empty"]):
             table.get_by_role("button", name="delay saved").click()
             assert names.all_text_contents() == expected
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 4
+        assert (
+            page.locator("figure, section").first.locator("img").get_attribute("alt") == "All policies on all scenarios"
+        )
         assert events == [(report / "report.html").as_uri()]
 
 

@@ -8,6 +8,7 @@ from edgecache_baselines.planners.fetch_aware import FetchAwareGreedy
 from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_baselines.planners.local_search.moves import improve
 from edgecache_baselines.planners.local_search.slot import Flows, Slot
+from edgecache_baselines.planners.marginal_gain import hits_never_cost_time, is_plain_ranking
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw, Routes
 from edgecache_env.scenario.settings import CountOrZero
@@ -61,7 +62,4 @@ def search(
 
 def _greedy_is_exact(snapshot: Snapshot) -> bool:
     s = snapshot.scenario
-    hits_are_faster = s.routing == "fastest" or (s.origin == "relay" and not s.server_seconds)
-    return (
-        s.cells == s.flexibility == 1 and s.congestion == "none" and hits_are_faster and not np.ptp(snapshot.size_bytes)
-    )
+    return is_plain_ranking(snapshot) and s.congestion == "none" and hits_never_cost_time(s)

@@ -34,6 +34,7 @@ class LookAhead(Baseline):
         keep_bonus: a whole file gives way only to one that is worth that much more.
     """
 
+    kind: ClassVar[str] = "planner"
     uses_popularity: ClassVar[bool] = True
 
     _: KW_ONLY

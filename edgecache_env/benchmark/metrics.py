@@ -1,0 +1,49 @@
+"""What a policy can be ranked by."""
+
+from typing import NamedTuple
+
+from edgecache_env.errors import unknown_name
+
+
+class Metric(NamedTuple):
+    """`column` is its name in an episode's row, whose value × `scale` is in `unit`."""
+
+    column: str
+    words: str
+    unit: str
+    lower_is_better: bool = False
+    scale: float = 1.0
+
+    @property
+    def is_share(self) -> bool:
+        """A share can be compared between scenarios, and seconds or bytes cannot."""
+        return self.unit.startswith("share")
+
+    @property
+    def sign(self) -> int:
+        """Multiplied by this, more is better."""
+        return -1 if self.lower_is_better else 1
+
+    @property
+    def heading(self) -> str:
+        return self.words if self.is_share else self.axis
+
+    @property
+    def axis(self) -> str:
+        return f"{self.words} ({self.unit})"
+
+
+METRICS = {
+    "delay_saved": Metric("delay_saved", "delay saved", "share of no-cache delay"),
+    "hit_ratio": Metric("hit_ratio", "hit ratio", "share of requests"),
+    "byte_hit_ratio": Metric("byte_hit_ratio", "byte hit ratio", "share of bytes"),
+    "mean_delay": Metric("mean_delay", "mean delay", "s", lower_is_better=True),
+    "p95_delay": Metric("p95_delay", "p95 delay", "s", lower_is_better=True),
+    "backhaul": Metric("backhaul_bytes", "backhaul", "GB", lower_is_better=True, scale=1e-9),
+}
+
+
+def find_metric(name: str) -> Metric:
+    if name not in METRICS:
+        raise unknown_name("metric", name, METRICS)
+    return METRICS[name]

@@ -1,0 +1,24 @@
+"""The kinds of policy that a report tells apart."""
+
+from edgecache_env.benchmark.manifest import Entry
+from edgecache_env.policies.names import find_factory, registered_policies
+
+# In the order in which pictures group them.
+KINDS = {
+    "learned": "trained on episodes",
+    "planner": "estimates demand and solves for a placement",
+    "rule": "reacts to requests by a fixed rule",
+    "other": "a user's own code",
+    "per cell": "sees only one cell's observation",
+    "oracle": "is told the true popularity",
+}
+
+
+def kind_of(entry: Entry) -> str:
+    """One of `KINDS`. A report imports no module that a run names, so only an installed policy can state its kind."""
+    if entry.oracle or entry.per_cell:
+        return "oracle" if entry.oracle else "per cell"
+    if entry.name not in registered_policies():
+        return "learned" if entry.is_path else "other"
+    kind = getattr(find_factory(entry.name), "kind", None)
+    return kind if kind in ("learned", "planner", "rule") else "other"

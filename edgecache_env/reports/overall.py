@@ -1,0 +1,65 @@
+"""One rank over several scenarios."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edgecache_env.benchmark.aggregate import aggregate
+from edgecache_env.benchmark.suites import SUITES
+from edgecache_env.reports.board import Board
+from edgecache_env.reports.curves import Curves
+from edgecache_env.reports.tables import Table
+
+_THRESHOLDS = tuple(np.linspace(0, 1, 41).round(3).tolist())
+_MOST_PROFILES = 10
+
+
+class Overall(NamedTuple):
+    """`labels` are those in the table, best first."""
+
+    table: Table
+    profiles: Curves
+    labels: list[str]
+
+
+def counted(boards: list[Board], suite: str | None) -> list[Board]:
+    """Those that the overall rank is over."""
+    outside = SUITES[suite].outside_overall if suite in SUITES else ()
+    return [board for board in boards if board.name not in outside]
+
+
+def overall(everything: list[Board], suite: str | None) -> Overall | None:
+    """Interquartile means and profiles, of the policies that completed every scenario without being oracles."""
+    boards = counted(everything, suite)
+    played = dict.fromkeys(e.label for b in everything for e in b.stage.policies if not (e.oracle or e.yardstick))
+    labels = [label for label in played if all(label in board.labels(False) for board in boards)]
+    if len(boards) < 2 or not labels or len({board.metric for board in boards}) > 1:
+        return None
+    metric, first = boards[0].metric, boards[0]
+    # Seconds and bytes differ a thousandfold between scenarios.
+    units = [1 if metric.is_share else max(b.measure(label).mean() for label in labels) or 1 for b in boards]
+    figures = {
+        label: aggregate([board.measure(label) / unit for board, unit in zip(boards, units, strict=True)], _THRESHOLDS)
+        for label in labels
+    }
+    labels.sort(key=lambda label: -metric.sign * figures[label][0].value)
+    what = metric.words + " ÷ that of the scenario's worst policy" * (not metric.is_share)
+
+    rows = []
+    for label in labels:
+        mean = figures[label][0]
+        rows.append([first.shown(label), f"{mean.value:.3f}", f"{mean.low:.3f} to {mean.high:.3f}", first.kind(label)])
+    note = f"By {what}. Each scenario weighs the same. Intervals are a stratified bootstrap, and are not paired."
+    if outside := [board.name for board in everything if board.name not in {each.name for each in boards}]:
+        note += f" Not counted, since another id has the same setting: {', '.join(outside)}."
+    if partial := [label for label in played if label not in labels]:
+        note += f" Not ranked, since they did not complete every scenario: {', '.join(partial)}."
+    table = Table(f"Over {len(boards)} scenarios", ("policy", "interquartile mean", "95% interval", "kind"), rows, note)
+
+    profiles = Curves("Performance profiles", what, "share of episodes above")
+    if len(labels) > _MOST_PROFILES or partial:
+        profiles.note = f"Only the first {len(labels[:_MOST_PROFILES])} of the overall rank, of {len(played)} policies."
+    for label in labels[:_MOST_PROFILES]:
+        for threshold, share in zip(_THRESHOLDS, figures[label][1:], strict=True):
+            profiles.add(first.shown(label), threshold, share)
+    return Overall(table, profiles, labels)

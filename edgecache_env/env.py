@@ -97,6 +97,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start the episode of `seed`, or a random one, with empty caches."""
         super().reset(seed=seed)
         self._slots_left = 0
         seed_played = episode_seed(seed, self.np_random)
@@ -110,6 +111,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         return self._simulator.state.observations.single(), _info([0.0] * len(TOTALS))
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Set the placement by the scores in `action`, and serve one slot's requests."""
         reward, truncated, info = self.advance(action)
         return self._simulator.state.observations.single(), reward, False, truncated, info
 

@@ -1,7 +1,8 @@
 """Measures every figure of docs/agents.md: `python examples/agent_results.py FOLDER`.
 
-It trains two runs at a time on one core each, plays the suites, prints the tables, and draws the learning curves as
-FOLDER/generalist.png. It needs the public traces. What FOLDER holds already is kept, so it can be stopped and resumed.
+It trains two runs at a time on one core each, prints the tables, and draws the learning curves as
+FOLDER/generalist.png. The shipped agents' and the baselines' scores are those of the official boards, which
+`make leaderboard` makes. It needs the public traces. What FOLDER holds already is kept, so it can be resumed.
 """
 
 import subprocess
@@ -13,28 +14,32 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import torch
+from stable_baselines3 import PPO
 
 import edgecache_agents
 from edgecache_agents.weights import Weights
-from edgecache_env import SHIFT_IDS, TRACE_IDS, evaluate
+from edgecache_env import SHIFT_IDS, evaluate
 from edgecache_env.benchmark.aggregate import aggregate
 from edgecache_env.benchmark.statistics import Estimate, paired_estimate
-from edgecache_env.benchmark.suites import AGENTS, BASELINES, SUITES
+from edgecache_env.benchmark.suites import BASELINES, SUITES
 from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.merging import merge_runs
+from edgecache_env.reports.overall import counted
 from edgecache_env.seeds import TRAINING_SEEDS
-from edgecache_env.wrappers import DownloadActions
+from edgecache_env.wrappers import DownloadActions, SwapActions
 
 FLAGSHIP, SMALL, STREETS = "EdgeCache-v0", "EdgeCache-Small-v0", "EdgeCache-Streets-v0"
-RIVALS = (*BASELINES, "local-search")
+RIVALS = (*BASELINES, "local-search", "optimal")
+DOCS = Path(__file__).parents[1] / "docs"
+OFFICIAL = {"standard-v2": DOCS / "leaderboard", "shift-v1": DOCS / "shift-v1"}
 CLASSIC = ("lru", "lfu", "fifo", "decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf", "ftpl")
 UNTRAINED = "untrained=generalist,untrained=true"
 SHIPPED_SCHEDULE = {"checkpoints": 5, "validation_episodes": 3}
 # The stock recipes, each with its id and its number of training runs.
 STOCK = [
     ("sb3-ppo-downloads", STREETS, 3),
-    *((agent, FLAGSHIP, 1) for agent in ("sb3-ppo", "sb3-a2c", "sb3-sac", "sb3-dqn", "sb3-ppo-bare")),
+    *((agent, FLAGSHIP, 1) for agent in ("sb3-ppo", "sb3-a2c", "sb3-sac", "sb3-dqn")),
     ("sb3-ppo-bare", SMALL, 1),
 ]
 
@@ -51,13 +56,30 @@ def train(root, agent, env_id, run):
     return Weights.load(out / "checkpoint.safetensors").about["curve"]
 
 
+def with_defaults(root, wrapped):
+    """The test scores of Stable-Baselines3's PPO just as a newcomer calls it, after 50,000 steps."""
+    torch.set_num_threads(1)
+    saved = root / f"defaults-{'swap' if wrapped else 'bare'}.txt"
+    if not saved.exists():
+        env = SwapActions(gym.make(FLAGSHIP)) if wrapped else gym.make(FLAGSHIP)
+        model = PPO("MultiInputPolicy", env, seed=TRAINING_SEEDS[0]).learn(50_000)
+        np.savetxt(saved, test_scores(model, FLAGSHIP, FLAGSHIP))
+    return np.loadtxt(saved, ndmin=2)
+
+
+def test_scores(policy, env, env_id):
+    return np.array(
+        [[each.delay_saved for each in evaluate(policy, env, SUITES["standard-v2"].seeds(env_id)).episodes]]
+    )
+
+
 def play(out, suite, ids, policies):
-    """The suite's boards by id, with these policies on them."""
-    words = ["run", *ids, "--suite", suite, "--no-bound", "--jobs", "2", "--out", str(out)]
+    """The suite's official boards by id, with these policies added on these ids."""
+    words = ["run", *ids, "--suite", suite, "--jobs", "2", "--out", str(out)]
     words += [word for policy in policies for word in ("--policy", str(policy))]
     subprocess.run([sys.executable, "-m", "edgecache_env", *words], check=True, stdout=subprocess.DEVNULL)
-    manifest, rows = merge_runs([out])
-    return {board.name: board for board in boards_of(manifest.scenarios, rows)}
+    merged = merge_runs([OFFICIAL[suite], out])
+    return {board.name: board for board in boards_of(merged.manifest.scenarios, merged.rows)}
 
 
 def table(header, rows):
@@ -73,7 +95,10 @@ def points(one, other):
 
 
 def best_of(board, labels):
-    return max(labels, key=lambda label: board.measure(label).mean())
+    return max(
+        (label for label in labels if label in board.labels(oracle=False)),
+        key=lambda label: board.measure(label).mean(),
+    )
 
 
 def on_the_board(board, but):
@@ -93,7 +118,8 @@ def generalist_rows(boards):
 
 
 def overall_rows(name, boards):
-    means = {label: aggregate([board.measure(label) for board in boards])[0] for label in boards[0].labels(False)}
+    labels = [label for label in boards[0].labels(False) if all(label in board.labels(False) for board in boards)]
+    means = {label: aggregate([board.measure(label) for board in boards])[0] for label in labels}
     order = sorted((label for label in means if label != "untrained"), key=lambda label: -means[label].value)
     for label in dict.fromkeys([*order[:3], "generalist", "forecast", "mappo", "ppo"]):
         mean = means[label]
@@ -137,18 +163,11 @@ def rules_through_the_wrapper():
         best = (
             max(forms, key=lambda form: evaluate(form, env, TRAINING_SEEDS[:8]).delay_saved) if forms[1:] else forms[0]
         )
-        yield (
-            name,
-            np.array(
-                [[each.delay_saved for each in evaluate(best, env, SUITES["standard-v2"].seeds(STREETS)).episodes]]
-            ),
-        )
+        yield name, test_scores(best, env, STREETS)
 
 
 def draw(curves, path):
-    figure = Curves(
-        "generalist: what training adds", "steps", "points over the untrained agent, on validation episodes"
-    )
+    figure = Curves("What training adds to generalist", "steps", "points over the untrained agent", of_policies=False)
     for run, curve in enumerate(curves):
         for point in curve:
             figure.add(f"run {run}", point["step"], Estimate(*[100 * (point["value"] - curve[0]["value"])] * 3))
@@ -156,18 +175,26 @@ def draw(curves, path):
 
 
 def main(root):
+    root.mkdir(parents=True, exist_ok=True)
     trials = [("generalist", None, 3), ("mappo", None, 3), *STOCK]
     with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         running = {
             (agent, env_id): [pool.submit(train, root, agent, env_id, run) for run in range(runs)]
             for agent, env_id, runs in trials
         }
+        newcomers = list(pool.map(with_defaults, [root] * 2, (True, False)))
         curves = {key: [future.result() for future in futures] for key, futures in running.items()}
     draw(curves["generalist", None], root / "generalist")
 
-    everyone = [*RIVALS, *AGENTS, UNTRAINED]
-    standard = play(root / "standard-v2", "standard-v2", [], everyone)
-    shifted = play(root / "shift-v1", "shift-v1", SHIFT_IDS, everyone)
+    # It is too slow for the board on these ids, but it is a rival there all the same.
+    slow = [
+        env_id
+        for env_id in SUITES["standard-v2"].episodes
+        if env_id not in SUITES["standard-v2"].only_on["local-search"]
+    ]
+    play(root / "standard-v2", "standard-v2", slow, ["local-search"])
+    standard = play(root / "standard-v2", "standard-v2", [], [UNTRAINED])
+    shifted = play(root / "shift-v1", "shift-v1", SHIFT_IDS, [UNTRAINED])
     header = [
         "Scenario",
         "Delay saved",
@@ -176,9 +203,9 @@ def main(root):
         "Lead over the best of all others",
         "Learning adds",
     ]
-    table(header, generalist_rows(standard | shifted))
-    shift_boards = [*shifted.values(), *(standard[env_id] for env_id in TRACE_IDS)]
-    rows = [*overall_rows("All 13 ids", list(standard.values())), *overall_rows("`shift-v1`", shift_boards)]
+    table(header, generalist_rows(standard | {env_id: shifted[env_id] for env_id in SHIFT_IDS}))
+    rows = [*overall_rows("`standard-v2`", counted(list(standard.values()), "standard-v2"))]
+    rows += overall_rows("`shift-v1`", list(shifted.values()))
     table(["Over", "Place", "Policy", "Interquartile mean", "95% interval"], rows)
 
     rows, stock = [], {}
@@ -190,6 +217,8 @@ def main(root):
         labeled = [f"{agent}={folder_of(root, agent, env_id, run)}" for run in range(runs)]
         stock[agent] = play(root / "stock", "standard-v2", [env_id], labeled)[env_id].measure(agent)
         rows.append(agent_row(agent, standard[env_id], stock[agent], curves[agent, env_id]))
+    for name, scores in zip(("PPO(SwapActions(env))", "PPO(env)"), newcomers, strict=True):
+        rows.append(agent_row(name, standard[FLAGSHIP], scores, None))
     table(["Agent", "Id", "Runs", "Minutes", "Delay saved", "Best on the board", "Lead over it"], rows)
 
     rows, streets = [], standard[STREETS]

@@ -1,6 +1,6 @@
 """Your own policy on the leaderboard. From this folder:
 
-edgecache run EdgeCache-v0 --suite standard-v1 --policy own_policy:LocalFavorites --out mine
+edgecache run EdgeCache-v0 --suite standard-v2 --policy own_policy:LocalFavorites --out mine
 edgecache report mine ../docs/leaderboard
 """
 

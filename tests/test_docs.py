@@ -1,25 +1,32 @@
 """The manual's code runs, its commands parse, its links lead somewhere, and its tables are whole."""
 
 import re
+import runpy
 import shlex
 
+import pandas as pd
 import pytest
 import typer
 
+import edgecache_agents
+import edgecache_env
 from edgecache_env import Scenario
 from edgecache_env.cli import build_app
 from edgecache_env.data.limits import LIMITS
 from edgecache_env.policies.names import registered_policies
 from helpers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs/index.md"})]
+TUTORIAL = ROOT / "docs/tutorial.md"
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -33,6 +40,29 @@ def test_a_pages_code_runs(page, tmp_path, monkeypatch):
             if mention in code:
                 pytest.importorskip(module)
         exec(code.replace("50_000", "1"), names)  # Training is cut to one round.
+
+
+def test_the_tutorial_runs_and_what_it_says_holds(edgecache, tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", TUTORIAL.read_text("utf-8"), re.M | re.S):
+        if language == "python":
+            (file := tmp_path / code.split()[1]).write_text(code)
+            runpy.run_path(str(file))
+        for line in re.findall(r"^edgecache (.*)", code.replace("\\\n", ""), re.M):
+            shortened = line.replace("20000", "1200").replace("--seeds 5", "--seeds 2")
+            assert edgecache(*shlex.split(shortened), *["--set", "slots=40"] * ("report" not in line))[0] == 0, line
+    means = pd.read_csv("results/episodes.csv").groupby("policy")["delay_saved"].mean()
+    assert means["generalist"] > means["thrifty"] > max(means["lru"], means["flexible-greedy"])
+    assert means["trained"] > means["random"]
+    assert all((tmp_path / name).is_file() for name in ("agent/curve.png", "results/report.html", "sizes/sweep.pdf"))
+
+
+def test_the_api_reference_has_every_public_name():
+    written = set(re.findall(r"^\.\. \w+:: ([\w.]+)", (ROOT / "docs/api.rst").read_text("utf-8"), re.M))
+    names = {name.rpartition(".")[2] for name in written} | {*edgecache_env.planning.__all__, "__version__"}
+    assert {*edgecache_env.__all__, *edgecache_agents.__all__} <= names
 
 
 def test_every_command_in_the_manual_parses():
@@ -68,13 +98,14 @@ def test_every_setting_stands_with_its_default_and_every_policy_and_limit_too():
     assert all(f"| {what} | {most:,} |" in data for what, most in LIMITS.items())
 
 
-def test_the_readmes_results_are_the_leaderboards():
-    rows = re.findall(r"^\|[^|]*\| `(.+?)`.*? \| (\S+ ± \S+) \|", (ROOT / "README.md").read_text("utf-8"), re.M)
-    board = (
-        (ROOT / "docs/leaderboard/report.md")
-        .read_text("utf-8")
-        .partition("## EdgeCache-v0")[2]
-        .partition("## EdgeCache-Small")[0]
-    )
-    assert len(rows) >= 10
-    assert [name for name, score in rows if f"| {name} | {score} |" not in board] == []
+def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():
+    rows = re.findall(r"^\|[^|]*`(EdgeCache\S+)` \|(.*)\|$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    episodes = pd.read_csv(ROOT / "docs/leaderboard/episodes.csv").query("~policy.str.contains('@')")
+    papers = ["deferred-acceptance", "social-matching", "flexible-greedy", "restaurant-game"]
+    learned = ["generalist", "mappo", "ppo", "forecast"]
+    assert len(rows) == 5
+    for env_id, cells in rows:
+        means = episodes[episodes["scenario"] == env_id].groupby("policy")["delay_saved"].mean()
+        groups = (means[papers], means.drop(learned), means[learned])
+        for group, (score, name) in zip(groups, re.findall(r"(\S+) `(.+?)`", cells), strict=True):
+            assert score == f"{group.max():.3f}" == f"{group[name]:.3f}"

@@ -20,9 +20,10 @@ def test_first_steps():
     assert (found["requests"], found["lead"].low > 0) == (200 * 64, True)
 
 
+@pytest.mark.slow
 def test_own_policy_joins_the_official_board(edgecache, tmp_path, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
-    suite = ["EdgeCache-v0", "--suite", "standard-v1"]
+    suite = ["EdgeCache-v0", "--suite", "standard-v2"]
     assert edgecache("run", *suite, "--policy", "own_policy:LocalFavorites", "--out", tmp_path)[0] == 0
     assert edgecache("report", tmp_path, "../docs/leaderboard")[0] == 0
     flagship = (tmp_path / "report.md").read_text().partition("## EdgeCache-v0")[2]
@@ -70,6 +71,7 @@ def test_own_predictor():
     assert found["mine"].minus(found["lru"]).low > 0.03
 
 
+@pytest.mark.slow
 def test_learn_to_evict(data):
     pytest.importorskip("stable_baselines3")
     results = run("learn_to_evict")["results"]

@@ -59,7 +59,7 @@ _FIRST_IDS = {
 }
 _TRACES = {"EdgeCache-Video-v0": 10, "EdgeCache-Movies-v0": 10, "EdgeCache-Web-v0": 11}  # every test window
 _SECOND_IDS = _FIRST_IDS | {"EdgeCache-Streets-v0": 50, "EdgeCache-Spectrum-v0": 8} | _TRACES
-_CHEN = _ids("Congested", "Spectrum")
+_SLOW_TO_SEARCH = _ids("Flexible", "Congested", "Spectrum")
 
 BASELINES = (
     *(*_PLANNERS, *_ONLINE, "decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf"),
@@ -79,8 +79,8 @@ SUITES = {
         everywhere=(*BASELINES, *AGENTS),
         oracles=(*_PLANNERS, "look-ahead"),
         only_on={
-            "local-search": tuple(env_id for env_id in _SECOND_IDS if env_id not in _CHEN),
-            "optimal": (FLAGSHIP, *_TINY, *_TRACES),
+            "local-search": tuple(env_id for env_id in _SECOND_IDS if env_id not in _SLOW_TO_SEARCH),
+            "optimal": (FLAGSHIP, *_TINY, *_ids("Web")),
             "optimal@oracle": (FLAGSHIP, *_TINY),
         },
         outside_overall=_ids("Congested"),  # Spectrum has the same cells and users.
@@ -90,7 +90,7 @@ SUITES = {
         episodes=dict.fromkeys(SHIFT_IDS, 8) | _TRACES,
         everywhere=(*BASELINES, "local-search", *AGENTS),
         oracles=(),
-        only_on={"optimal": (*_ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady"), *_TRACES)},
+        only_on={"optimal": _ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady", "Web")},
     ),
 }
 

@@ -38,16 +38,14 @@ def overall(everything: list[Board], suite: str | None) -> Overall | None:
     metric, first = boards[0].metric, boards[0]
     # Seconds and bytes differ a thousandfold between scenarios.
     units = [1 if metric.is_share else max(b.measure(label).mean() for label in labels) or 1 for b in boards]
-    figures = {
-        label: aggregate([board.measure(label) / unit for board, unit in zip(boards, units, strict=True)], _THRESHOLDS)
-        for label in labels
-    }
-    labels.sort(key=lambda label: -metric.sign * figures[label][0].value)
+    scores = {label: [b.measure(label) / unit for b, unit in zip(boards, units, strict=True)] for label in labels}
+    means = {label: aggregate(scores[label])[0] for label in labels}
+    labels.sort(key=lambda label: -metric.sign * means[label].value)
     what = metric.words + " ÷ that of the scenario's worst policy" * (not metric.is_share)
 
     rows = []
     for label in labels:
-        mean = figures[label][0]
+        mean = means[label]
         rows.append([first.shown(label), f"{mean.value:.3f}", f"{mean.low:.3f} to {mean.high:.3f}", first.kind(label)])
     note = f"By {what}. Each scenario weighs the same. Intervals are a stratified bootstrap, and are not paired."
     if outside := [board.name for board in everything if board.name not in {each.name for each in boards}]:
@@ -60,6 +58,6 @@ def overall(everything: list[Board], suite: str | None) -> Overall | None:
     if len(labels) > _MOST_PROFILES or partial:
         profiles.note = f"Only the first {len(labels[:_MOST_PROFILES])} of the overall rank, of {len(played)} policies."
     for label in labels[:_MOST_PROFILES]:
-        for threshold, share in zip(_THRESHOLDS, figures[label][1:], strict=True):
+        for threshold, share in zip(_THRESHOLDS, aggregate(scores[label], _THRESHOLDS)[1:], strict=True):
             profiles.add(first.shown(label), threshold, share)
     return Overall(table, profiles, labels)

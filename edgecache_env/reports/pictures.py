@@ -63,7 +63,7 @@ def overview(boards: list[Board], order: list[str]) -> Figure:
     plot.set_xticks(range(len(boards)), [_name(_short(b.name)) for b in boards], rotation=40, ha="left", fontsize=9)
     metrics = " or ".join(dict.fromkeys(board.metric.heading for board in boards))
     figure.suptitle(
-        f"{metrics[0].upper()}{metrics[1:]}. The best of each scenario is bold; – was not run.", fontsize=11
+        f"{metrics[0].upper()}{metrics[1:]}. The best mean of each scenario is bold; – was not run.", fontsize=11
     )
     legend = "distance from the scenario's best policy, as a share of the way to its worst"
     figure.colorbar(shades, ax=plot, location="bottom", label=legend, aspect=50, pad=0.01, ticks=[0, 0.05, 0.2, 0.5, 1])

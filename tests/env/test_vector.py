@@ -88,6 +88,7 @@ def test_the_sb3_adapter_equals_dummy_vec_env(mode):
     assert_same(*results)
 
 
+@pytest.mark.slow
 def test_subprocesses_start_in_every_way_after_the_parent_used_threads(tmp_path):
     script = tmp_path / "main.py"
     script.write_text("""
@@ -124,6 +125,7 @@ if __name__ == "__main__":
     assert python(f"import subprocess, sys; subprocess.run([sys.executable, {str(script)!r}], check=True)") == "done\n"
 
 
+@pytest.mark.slow
 def test_it_works_with_no_writable_cache_folder():
     code = """
 import tempfile

@@ -54,6 +54,7 @@ def test_a_run_verifies_and_is_reported(study, edgecache):
 
 
 @needs_torch
+@pytest.mark.slow
 def test_a_run_that_was_cut_short_resumes_to_the_same_scores(study, edgecache):
     path = Path("run/episodes.csv")
     whole = read_csv(path)

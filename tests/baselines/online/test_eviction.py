@@ -39,6 +39,7 @@ def test_hit_counts_agree_with_libcachesims(data, trace, capacity):
     assert ours == [theirs[0], pytest.approx(theirs[1], rel=0.002), *theirs[2:]]
 
 
+@pytest.mark.slow
 def test_sieve_gives_the_same_count_in_the_environment(data):
     scenario = {"trace": data / "web12/trace-mt-20121220.trc.bin.gz", "slots": "all", "capacity": 100}
     assert evaluate("sieve", "EdgeCache-Single-v0", 1, **scenario).episodes[0].local_hits == 34_287

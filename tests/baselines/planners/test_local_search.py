@@ -9,7 +9,7 @@ import reference
 from edgecache_baselines.planners.local_search.moves import congested_delay, send
 from edgecache_baselines.planners.local_search.slot import Flows, Slot
 from edgecache_env import Snapshot, evaluate, make_policy
-from edgecache_env.planning.estimate import revealed_law
+from edgecache_env.planning import Routes, revealed_law
 from edgecache_env.seeds import VALIDATION_SEEDS
 from helpers import make, scenarios
 
@@ -18,7 +18,7 @@ KNOWN = ONE_REQUEST_EACH | {"reveal_popularity": True, "fetching": "instant", "f
 
 
 def expected_delay(view, placement):
-    s, slot = view.scenario, Slot.of(view, revealed_law(view))
+    s, slot = view.scenario, Slot.of(view, revealed_law(view), Routes.of(view))
     flows, kinds = Flows.none(s.users, s.cells), np.tile(np.arange(slot.chance.shape[1]), (len(slot.files), 1))
     plain = send(slot, flows, placement, np.arange(s.users), kinds, 1.0)
     return plain if s.congestion == "none" else congested_delay(slot, flows, np.zeros((2, s.cells + 1)))

@@ -14,6 +14,7 @@ DOCS = ROOT / "docs" / "papers"
 EPISODES = {"kharkan": 6, "hamidouche": 4, "amerimehr": 6, "chen": 6}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS)
 def test_published_claims_reproduce_at_reduced_size(paper, edgecache, tmp_path):
     assert edgecache("reproduce", paper, "--seeds", EPISODES[paper], "--out", tmp_path)[0] == 0

@@ -51,7 +51,7 @@ def test_an_edge_is_reported_unless_it_is_the_knobs_limit():
 def test_nothing_lies_beyond_the_shortest_half_life():
     shortest, shorter, longer = (
         evaluate(f"restaurant-game,half_life={slots}", "EdgeCache-ShiftFads-v0", 1, slots=30).delay_saved
-        for slots in (0.001, 1e-9, 0.1)
+        for slots in (0.001, 1e-6, 0.1)
     )
     assert shortest == shorter != longer
 

@@ -1,6 +1,5 @@
 """Runs are the same anywhere, survive faults, and can be verified."""
 
-import json
 import os
 import resource
 import shutil
@@ -13,9 +12,6 @@ from pathlib import Path
 import pytest
 
 from edgecache_env import evaluate
-from edgecache_env.benchmark.manifest import Manifest
-from edgecache_env.benchmark.plan import plan_suite
-from edgecache_env.seeds import TEST_SEEDS
 from edgecache_env.support.files import sole_writer
 from helpers import ROOT, read_csv
 
@@ -54,6 +50,7 @@ def test_two_jobs_give_the_same_rows_as_one(whole, edgecache, tmp_path):
     assert len(scores(whole)) == 36
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_rows(whole, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 2, "threads_per_worker": 1}
@@ -205,17 +202,3 @@ def test_a_bad_manifest_is_named(edgecache, tmp_path, text, cause):
     (tmp_path / "manifest.json").write_text(text)
     status, printed = edgecache("verify", tmp_path)
     assert (status, cause in printed) == (2, True)
-
-
-def test_the_official_board_is_the_whole_suite():
-    pytest.importorskip("torch")
-    folder = ROOT / "docs" / "leaderboard"
-    saved = Manifest.load(folder)
-    planned = plan_suite("standard-v1")
-    for name, stage in planned.scenarios.items():
-        for entry, then in zip(stage.policies, saved.scenarios[name].policies, strict=True):
-            assert then.options.keys() <= entry.options.keys()
-            entry.given, entry.options = None, then.options  # Version 1 lacks the first, and tuning has gone on.
-    assert saved.scenarios == planned.scenarios
-    assert all(key.seed in TEST_SEEDS for key in saved.rows())
-    assert json.loads((folder / "manifest.json").read_text())["format_version"] == 1

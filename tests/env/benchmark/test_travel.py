@@ -107,6 +107,7 @@ def test_a_run_verifies_wherever_it_and_its_files_have_gone(tmp_path):
     assert edgecache("verify", "../run", cwd=away, EDGECACHE_DATA=str(data))[0] == 0
 
 
+@pytest.mark.slow
 def test_version_1s_absolute_paths_are_found_by_name_and_hash(tmp_path):
     pytest.importorskip("torch")
     study = shutil.copytree(ROOT / "tests/released/0.1.0", tmp_path / "study")
@@ -118,6 +119,7 @@ def test_version_1s_absolute_paths_are_found_by_name_and_hash(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_fresh_episodes_name_a_cheat_and_pass_honest_entries(tmp_path):
     path = {"PYTHONPATH": str(ROOT / "tests")}
     scenario = [

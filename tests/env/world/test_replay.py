@@ -19,7 +19,10 @@ LIBCACHESIM = {
 }
 
 
-@pytest.mark.parametrize(("name", "capacity"), LIBCACHESIM)
+@pytest.mark.parametrize(
+    ("name", "capacity"),
+    [pytest.param(*case, marks=[pytest.mark.slow] * (number < 5)) for number, case in enumerate(LIBCACHESIM)],
+)
 @pytest.mark.parametrize("policy", ["lru", "fifo"])
 def test_hit_counts_equal_libcachesims(data, tmp_path, name, capacity, policy):
     trace = data / name

@@ -64,6 +64,7 @@ def test_rolling_lru_equals_the_full_catalogs(seed, capacity, requests, more):
     assert rolling.minus(full).value == pytest.approx(0)
 
 
+@pytest.mark.slow
 def test_rolling_lru_gives_libcachesims_count(data):
     trace = {"trace": data / "web12/trace-mt-20121220.trc.bin.gz", "slots": "all", "capacity": 100}
     assert evaluate("lru", SINGLE, 1, **trace, catalog="rolling", files=101).episodes[0].local_hits == 34_631

@@ -1,0 +1,122 @@
+"""The suites, their official boards, and runs of an earlier suite beside them."""
+
+import json
+import shutil
+
+import pytest
+
+from edgecache_env import TRACE_IDS
+from edgecache_env.benchmark.manifest import Manifest
+from edgecache_env.benchmark.plan import plan_suite
+from edgecache_env.benchmark.suites import SUITES
+from edgecache_env.policies.names import registered_policies
+from edgecache_env.reports.board import boards_of
+from edgecache_env.reports.merging import merge_runs
+from edgecache_env.reports.overall import overall
+from edgecache_env.seeds import TEST_SEEDS
+from helpers import ROOT
+
+OFFICIAL = {"standard-v2": ROOT / "docs/leaderboard", "shift-v1": ROOT / "docs/shift-v1"}
+FIRST_BOARD = ROOT / "tests/released/0.1.0/standard-v1"
+
+
+def boards(*folders):
+    merged = merge_runs(folders)
+    return boards_of(merged.manifest.scenarios, merged.rows)
+
+
+def test_the_second_suite_has_the_first_suites_episodes_and_five_more_ids():
+    first, second = Manifest.load(FIRST_BOARD).scenarios, SUITES["standard-v2"]
+    for suite in (SUITES["standard-v1"], second):
+        assert {name: suite.seeds(name) for name in first} == {name: stage.seeds for name, stage in first.items()}
+    assert set(second.episodes) - set(first) == {"EdgeCache-Streets-v0", "EdgeCache-Spectrum-v0", *TRACE_IDS}
+
+
+@pytest.mark.parametrize("suite", OFFICIAL)
+def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
+    pytest.importorskip("torch")
+    saved, planned = Manifest.load(OFFICIAL[suite]), plan_suite(suite)
+    assert list(saved.scenarios) == list(planned.scenarios)
+    for name, stage in planned.scenarios.items():
+        assert (saved.scenarios[name].episodes(), saved.scenarios[name].policies) == (stage.episodes(), stage.policies)
+    assert all(key.seed in TEST_SEEDS for key in saved.rows())
+    assert ".." not in (OFFICIAL[suite] / "manifest.json").read_text()
+
+
+@pytest.mark.parametrize("suite", OFFICIAL)
+def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
+    found = boards(OFFICIAL[suite])
+    assert set(registered_policies()) - {label for board in found for label in board.labels(False)} == {"exhaustive"}
+    for board in found:
+        assert board.failures == {}
+        times = {
+            label: board.measure(label, "decision_ms").mean() for label in board.labels(False) + board.labels(True)
+        }
+        assert {label: ms for label, ms in times.items() if ms > (500 if "Large" in board.name else 50)} == {}
+
+
+def test_the_overall_rank_counts_chens_setting_once():
+    found = boards(OFFICIAL["standard-v2"])
+    for board in found:
+        board.stage.policies = [entry for entry in board.stage.policies if entry.label in ("lru", "random")]
+    ranked = overall(found, "standard-v2").table
+    without = overall([board for board in found if "Congested" not in board.name], None).table
+    assert (ranked.title, ranked.rows) == ("Over 12 scenarios", without.rows)
+    assert ranked.rows != overall(found, None).table.rows
+    assert "EdgeCache-Congested-v0" in ranked.note
+
+
+def test_a_run_of_the_first_suite_joins_the_board_outside_the_overall_rank(edgecache, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(OFFICIAL["standard-v2"], "docs/leaderboard")
+    (tmp_path / "my_module.py").write_text("def MyPolicy(observation):\n    return observation['placement']\n")
+    assert edgecache(*["run", "--suite", "standard-v1", "--policy", "my_module:MyPolicy", "--out", "mine"])[0] == 0
+    assert edgecache(*["report", "mine", "docs/leaderboard"])[0] == 0
+    title, ranked, *sections = (tmp_path / "mine/report.md").read_text().split("\n## ")
+    entrant = r"my\_module:MyPolicy"
+    assert {text.partition("\n")[0] for text in sections if f"| {entrant} |" in text} == {
+        *SUITES["standard-v1"].episodes
+    }
+    assert ("standard-v2" in title, f"| {entrant} |" in ranked, entrant in ranked.splitlines()[-1]) == (
+        True,
+        False,
+        True,
+    )
+
+
+def test_the_first_board_joins_too_and_keeps_the_baselines_that_have_changed_apart():
+    (then, *_), (now, *_), (both, *_) = (
+        boards(*folders)
+        for folders in ([FIRST_BOARD], [OFFICIAL["standard-v2"]], [FIRST_BOARD, OFFICIAL["standard-v2"]])
+    )
+    assert both.measure("ftpl (standard-v1)").mean() == then.measure("ftpl").mean() != now.measure("ftpl").mean()
+    assert both.measure("ftpl").mean() == now.measure("ftpl").mean()
+    assert both.measure("lru").mean() == pytest.approx(then.measure("lru").mean(), rel=1e-6)
+
+
+def test_other_suites_do_not_merge(edgecache, tmp_path):
+    status, text = edgecache("report", *OFFICIAL.values(), "--out", tmp_path)
+    assert (status, "another suite" in text) == (2, True)
+
+
+def test_without_the_traces_a_suite_says_what_to_download_before_it_starts(edgecache, tmp_path, monkeypatch):
+    monkeypatch.delenv("EDGECACHE_DATA", raising=False)
+    advice = "edgecache download iqiyi movietweetings-100k web12"
+    status, text = edgecache("run", "--suite", "standard-v2", "--policy", "lru", "--out", tmp_path / "mine")
+    assert (status, advice in text, (tmp_path / "mine").exists()) == (2, True, False)
+    status, text = edgecache("verify", OFFICIAL["shift-v1"], "--sample", 1)
+    assert (status, advice in text) == (2, True)
+    assert edgecache("run", "EdgeCache-Small-v0", "--suite", "standard-v2", "--policy", "empty")[0] == 0
+
+
+def test_a_run_on_a_public_trace_verifies_wherever_that_is_kept(edgecache, data, tmp_path, monkeypatch):
+    ids = ["EdgeCache-Movies-v0", "EdgeCache-Small-v0"]
+    assert edgecache("run", *ids, "--suite", "standard-v2", "--policy", "empty", "--out", tmp_path / "run")[0] == 0
+    stored = json.loads((tmp_path / "run/manifest.json").read_text())["scenarios"][ids[0]]["settings"]["trace"]
+    assert stored == "movietweetings-100k/ratings.dat"
+    shutil.copytree(data / "movietweetings-100k", tmp_path / "elsewhere/movietweetings-100k")
+    monkeypatch.setenv("EDGECACHE_DATA", str(tmp_path / "elsewhere"))
+    assert "replayed 30 of 30 rows" in edgecache("verify", tmp_path / "run")[1]
+    monkeypatch.delenv("EDGECACHE_DATA")
+    status, text = edgecache("verify", tmp_path / "run", "--no-traces")
+    assert (status, f"Not checked: {ids[0]}." in text, "replayed 20 of 20 rows" in text) == (0, True, True)

@@ -19,10 +19,10 @@ from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray,
 from edgecache_env.world.topology import group_nearby
 
 ENDLESS = 1e9  # the longest half-life
-_LAST_SLOT_ONLY = Limit(0.001)  # Older counts round to 0.
+_LAST_SLOT_ONLY = Limit(1e-4)  # Older counts round to 0.
 HALF_LIVES = [
-    *(_LAST_SLOT_ONLY, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0, 60.0, 100.0, 200.0, 500.0),
-    *(1e3, 3e3, 1e4, ENDLESS),
+    *(_LAST_SLOT_ONLY, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0),
+    *(60.0, 100.0, 200.0, 500.0, 1e3, 3e3, 1e4, ENDLESS),
 ]
 POOLINGS = [0.0, 0.05, 0.2, 0.4, 0.7, 1.0]
 

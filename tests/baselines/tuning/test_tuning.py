@@ -44,14 +44,14 @@ def test_climbing_walks_past_level_ground():
 def test_an_edge_is_reported_unless_it_is_the_knobs_limit():
     limits = {"period": 1, "half_life": 1e9, "pooling": 1.0, "frugal": False, "horizon": 2.0}
     assert search.at_edges("fetch-aware-greedy", load_scenario(), limits) == []
-    ends = limits | {"period": 5000, "half_life": 0.001, "horizon": 1000.0}
+    ends = limits | {"period": 5000, "half_life": 1e-4, "horizon": 1000.0}
     assert search.at_edges("fetch-aware-greedy", load_scenario(), ends) == ["period", "horizon"]
 
 
 def test_nothing_lies_beyond_the_shortest_half_life():
     shortest, shorter, longer = (
         evaluate(f"restaurant-game,half_life={slots}", "EdgeCache-ShiftFads-v0", 1, slots=30).delay_saved
-        for slots in (0.001, 1e-6, 0.1)
+        for slots in (1e-4, 1e-6, 0.1)
     )
     assert shortest == shorter != longer
 

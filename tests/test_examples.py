@@ -30,6 +30,7 @@ def test_own_policy_joins_the_official_board(edgecache, tmp_path, monkeypatch):
     assert flagship.index("fetch-aware-greedy") < flagship.index("LocalFavorites") < flagship.index("| lru")
 
 
+@pytest.mark.slow
 def test_train_sb3():
     pytest.importorskip("stable_baselines3")
     found = run("train_sb3")

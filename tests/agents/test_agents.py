@@ -38,6 +38,7 @@ QUICK = {"checkpoints": 2, "validation_episodes": 2}
         ("sb3-dqn", 12_000),
     ],
 )
+@pytest.mark.slow
 def test_an_agent_learns_to_find_the_favorite(agent, steps, tmp_path):
     """The favorite has 55% of the requests and a hit saves 78% of a miss: 0.43 at best, and 0.13 for a random file."""
     folder = edgecache_agents.train(agent, TINY, out=tmp_path, steps=steps, **QUICK)
@@ -164,6 +165,7 @@ def test_an_sb3_zip_is_a_policy(tmp_path):
     assert saved == live != 0
 
 
+@pytest.mark.slow
 def test_training_killed_resumes_from_its_last_checkpoint_and_is_then_scored(tmp_path, edgecache):
     from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 

@@ -37,6 +37,7 @@ def test_the_earlier_form_paid_for_ties(name):
     assert now.minus(earlier).value > 0.01
 
 
+@pytest.mark.slow
 def test_optimal_is_tuned_and_keeps_up_with_greedy_on_small():
     optimal, greedy = (evaluate(p, "EdgeCache-Small-v0", VALIDATION_SEEDS[:8]) for p in ("optimal", "flexible-greedy"))
     assert optimal.minus(greedy).value > -0.005

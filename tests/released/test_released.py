@@ -47,6 +47,7 @@ def test_a_program_gives_the_same_figures(study):
 
 
 @needs_torch
+@pytest.mark.slow
 def test_a_run_verifies_and_is_reported(study, edgecache):
     assert edgecache("verify", "run") == (0, "Verified: replayed 40 of 40 rows; checked all inputs and sums.\n")
     assert edgecache("report", "run")[0] == 0
@@ -69,6 +70,7 @@ def test_a_run_that_was_cut_short_resumes_to_the_same_scores(study, edgecache):
 
 @needs_torch
 @pytest.mark.parametrize(("agent", "steps"), [("ppo", 9600), ("forecast", 4800), ("sb3-ppo", 24_576)])
+@pytest.mark.slow
 def test_a_checkpoint_resumes_and_finishes(study, edgecache, agent, steps):
     folder, schedule = Path("training", agent), ["--steps", steps, "--checkpoints", 3, "--validation-episodes", 2]
     command = ["train", agent, "--env", "EdgeCache-Small-v0", "--set", "slots=20", "--seed", 1, "--device", "cpu"]

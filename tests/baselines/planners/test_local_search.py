@@ -66,6 +66,7 @@ def test_it_fits_and_is_never_worse_than_greedy(scenario, seed):
     assert reference.expected_delay(view, searched) <= reference.expected_delay(view, greedy) * (1 + 1e-6)
 
 
+@pytest.mark.slow
 def test_it_leads_greedy_by_a_point_on_flexible():
     searched, greedy = (
         evaluate(name, "EdgeCache-Flexible-v0", VALIDATION_SEEDS[:8], slots=25)

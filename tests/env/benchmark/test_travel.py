@@ -50,6 +50,7 @@ def test_a_changed_module_at_any_depth_stops_a_resume_and_fails_verify(tmp_path)
     assert len(read_csv(tmp_path / "run/episodes.csv")) == 1
 
 
+@pytest.mark.slow
 def test_standing_workers_score_the_code_as_it_is_now(tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "dashboard_address": None, "n_workers": 1, "threads_per_worker": 1}
@@ -87,6 +88,7 @@ def test_more_policies_and_seeds_extend_a_run_and_fewer_lose_nothing(tmp_path):
     assert (status, "'x' was another policy" in text) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_run_verifies_wherever_it_and_its_files_have_gone(tmp_path):
     home, away, data = (tmp_path / name for name in ("home", "away", "data"))
     home.mkdir()

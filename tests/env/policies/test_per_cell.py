@@ -56,6 +56,7 @@ def test_one_policy_for_all_cells_or_one_for_each():
         assert evaluate(mixed(None), env, 1).delay_saved == unlike
 
 
+@pytest.mark.slow
 def test_a_run_scores_marks_and_verifies_them(edgecache, tmp_path):
     policies = ["--policy", "team=test_per_cell:mixed@per-cell", "--policy", "lru"]
     status, text = edgecache("run", SMALL["base"], "--set", "slots=15", *policies, "--seeds", 1, "--out", tmp_path)

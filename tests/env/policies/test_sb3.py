@@ -152,6 +152,7 @@ def test_scoring_leaves_the_statistics_as_they_were():
     assert (model.get_env().obs_rms["swaps"].count, model.get_env().training) == (count, True)
 
 
+@pytest.mark.slow
 def test_a_run_records_the_statistics_and_notices_a_change(edgecache, tmp_path):
     model = trained([Swap], [Normalize])
     run = ["run", SMALL["base"], "--set", "slots=30", "--seeds", SEED + 1, "--out", tmp_path / "run"]
@@ -203,6 +204,7 @@ def test_every_algorithms_zip_is_a_policy(name, tmp_path):
     assert (torch.random.get_rng_state() == state).all()
 
 
+@pytest.mark.slow
 def test_a_contrib_zip_without_contrib_says_what_to_install(tmp_path):
     path = saved(trained([DiscreteActions], [], contrib.QRDQN, **OFF), tmp_path)
     code = f"""
@@ -282,6 +284,7 @@ def loaded_model(scenario, path):
     return sb3.A2C.load(path)
 
 
+@pytest.mark.slow
 def test_a_run_scores_the_model_that_a_function_returns_as_trained(edgecache, tmp_path):
     model = trained([Swap], [Normalize])
     loaded = f"test_sb3:loaded_model,path={saved(model, tmp_path, 'x.pkl')},statistics={tmp_path / 'x.pkl'}"

@@ -16,6 +16,14 @@ class UnclearColumnsError(EdgeCacheError):
     """A table lacks the columns that its kind needs, or does not say which they are."""
 
 
+class LooksLikeMovementError(UnclearColumnsError):
+    """A table that was read as a trace has the values of moving users."""
+
+
+class DoubtfulColumnError(EdgeCacheError):
+    """A table has the columns that its kind needs, but leaves a question that only the user can settle."""
+
+
 class DataWarning(UserWarning):
     """A data file was read, but the result is unlikely, or rows were skipped."""
 

@@ -15,7 +15,7 @@ def on_columns(setting: str, lacking: list[str], found: Roles, header: Sequence[
     columns, readings = listed(header), list[Roles]()
     if rows and setting in ("movement", "sites"):
         readings = evidence.position_readings(rows, setting == "movement")
-    elif rows and setting == "trace" and evidence.position_readings(rows, moving=True):
+    elif looks_like_movement(setting, rows):
         columns += ", and it looks like movement, not requests"
     elif rows and setting == "trace" and not any(header) and evidence.is_rated(rows):
         readings = [{"user": user, "item": 1 - user, "time": 3} for user in (0, 1)]
@@ -30,6 +30,10 @@ def on_columns(setting: str, lacking: list[str], found: Roles, header: Sequence[
     )
     names = " and the ".join(_IN_WORDS.get(role, role) for role in readings[0] if role not in found)
     return f"cannot tell which column is the {names}; {columns}. Give names or numbers, as in {settings}.{shown(rows)}"
+
+
+def looks_like_movement(setting: str, rows: Rows) -> bool:
+    return bool(rows and setting == "trace" and evidence.position_readings(rows, moving=True))
 
 
 def listed(header: Sequence[str]) -> str:

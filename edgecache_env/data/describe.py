@@ -13,7 +13,7 @@ from edgecache_env.data.loading import files_of, is_several, load, warn_of
 from edgecache_env.data.records import Friendships, Movement, Sites, Trace
 from edgecache_env.data.source import Source
 from edgecache_env.data.text import read_bytes
-from edgecache_env.errors import EdgeCacheError, UnclearColumnsError
+from edgecache_env.errors import DoubtfulColumnError, EdgeCacheError, LooksLikeMovementError, UnclearColumnsError
 from edgecache_env.scenario.settings import DATA_SETTINGS, Columns, Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
 
@@ -70,11 +70,11 @@ def _load_any(path: Path, options: Scenario) -> Any:
             return record
     if "sites" not in records and "movement" in records:
         return records["movement"]
-    if "sites" in faults and "movement_columns" in str(faults.get("movement")):
+    if "sites" in faults and isinstance(faults.get("movement"), DoubtfulColumnError):
         del faults["movement"]  # It only lacks a time.
     if faults:  # Any two columns pass for friendships, so that fault comes last.
         raise faults[min(faults, key=("movement", "sites", "trace", "friendships").index)]
-    question = questions["movement" if "looks like movement" in str(questions["trace"]) else "trace"]
+    question = questions["movement" if isinstance(questions["trace"], LooksLikeMovementError) else "trace"]
     raise EdgeCacheError(f"Cannot tell what kind of file this is; say so with --kind. {question}")
 
 

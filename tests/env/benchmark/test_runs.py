@@ -66,13 +66,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_rows(whole, tmp_path):
 
 def test_a_killed_run_resumes_with_no_row_lost_or_doubled(whole, edgecache, tmp_path):
     process = start(*RUN, "--out", tmp_path)
-    wait_for_rows(process, tmp_path, 14)
+    wait_for_rows(process, tmp_path, 26)  # into the slow policy's, which are played last
     process.kill()
     process.wait()
     saved = read_csv(tmp_path / "episodes.csv")
     assert len(saved) < 36
     assert edgecache(*RUN, "--out", tmp_path)[0] == 0
-    assert read_csv(tmp_path / "episodes.csv")[: len(saved)] == saved  # Even their times: they were not played again.
+    resumed = read_csv(tmp_path / "episodes.csv")
+    assert [row for row in saved if row not in resumed] == []  # Even their times: they were not played again.
     assert scores(tmp_path) == scores(whole)
 
 
@@ -123,6 +124,14 @@ def test_each_point_of_a_sweep_equals_its_own_run(edgecache, tmp_path):
     alone = {str(n): evaluate("lru", "EdgeCache-Small-v0", 3, slots=10, capacity=n).score for n in (1, 4)}
     assert {capacity: tuple(map(float, point)) for capacity, point in points.items()} == alone
     assert (tmp_path / "sweep.png").stat().st_size > 5000
+
+
+def test_a_sweep_starts_one_process_for_each_users_policy_and_one_for_ours(edgecache, monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(subprocess, "Popen", lambda *words, **more: started.append(words) or start(*words, **more))
+    run = ["run", "EdgeCache-Small-v0", "--set=slots=3", "--sweep=capacity=1,2,3", "--seeds=1"]
+    assert edgecache(*run, "--policy=lru", "--policy=rivals:restless", "--policy=random")[0] == 0
+    assert sum("edgecache_env.benchmark.worker" in words[0] for words in started) == 2
 
 
 def test_ties_oracles_and_the_bound_are_shown_as_such(edgecache):

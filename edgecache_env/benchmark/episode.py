@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, cast
 import gymnasium as gym
 import numpy as np
 
-from edgecache_env.benchmark.slots import measured
+from edgecache_env.benchmark.slots import measured, ratios
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.protocol import Policy
@@ -113,19 +113,16 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Pl
             f"A wrapper, such as TimeLimit, ended the episode after {record.played} of its {record.slots} slots. "
             f"Leave it out, or score shorter episodes with the setting slots={max(record.played, 1)}."
         )
-    requests, asked_bytes, hit_bytes = totals["requests"], totals.pop("requested_bytes"), totals.pop("hit_bytes")
+    totals |= {name: float(value) if totals["requests"] else 0.0 for name, value in ratios(totals).items()}
+    del totals["requested_bytes"], totals["hit_bytes"]
     scored_delays = np.concatenate(record.delays[core.scenario.warmup_slots :])
     episode = Episode(
         seed=seed,
-        delay_saved=1 - (totals["delay"] + totals["fetch_delay"]) / totals["no_cache_delay"] if requests else 0.0,
-        mean_delay=totals["delay"] / requests if requests else 0.0,
-        p95_delay=float(np.quantile(scored_delays, 0.95)) if requests else 0.0,
+        p95_delay=float(np.quantile(scored_delays, 0.95)) if totals["requests"] else 0.0,
         decision_ms=1000 * deciding / record.slots,
         solver_gap=getattr(policy, "solver_gap", None),
         slots=record.slots,
         requests_hash=core.setup.window_hash(seed) if core.scenario.is_trace else record.requests.hexdigest(),
-        hit_ratio=(totals["local_hits"] + totals["neighbor_hits"]) / (requests or 1),
-        byte_hit_ratio=hit_bytes / (asked_bytes or 1),
         part=core.setup.part(seed),
         **totals,
     )

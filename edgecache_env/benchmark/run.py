@@ -28,9 +28,10 @@ def run(asked: Manifest, folder: Path, machines: Machines, progress: Progress) -
     with sole_writer(folder):
         manifest, rows = _claim(asked, folder)
         keys = manifest.rows()
+        slots = {key: values for key, values in read_slots(folder, manifest, repair=True).items() if key in rows}
         manifest.save(folder)
-        write_rows(folder, rows)
-        with_slots = _tidy_slots(folder, manifest, rows) if manifest.keeps_slots else rows
+        _rewrite(folder, manifest, rows, slots)
+        with_slots = slots if manifest.keeps_slots else rows
         # An episode that finished before slots were asked for is played again for them, and keeps its row.
         missing = [key for key in keys if key not in rows or (key not in with_slots and key.policy != BOUND)]
         with (
@@ -44,15 +45,14 @@ def run(asked: Manifest, folder: Path, machines: Machines, progress: Progress) -
                 if key in rows and (change := difference(rows[key], row)):
                     raise EdgeCacheError(f"Cannot add the slots of {key}: {change}. Choose another --out.")
                 if "by_slot" in row:
-                    append_slots(folder, manifest, key, np.array(row["by_slot"]))
+                    slots[key] = np.array(row.pop("by_slot"))
+                    append_slots(folder, manifest, key, slots[key])
                 if key not in rows:
                     append_row(folder, key, row)
                 advance(1)
         saved = read_rows(folder)
         rows = {key: saved[key] for key in keys}
-        write_rows(folder, rows)
-        if manifest.keeps_slots:
-            _tidy_slots(folder, manifest, rows)
+        _rewrite(folder, manifest, rows, slots)
     return manifest, rows
 
 
@@ -71,11 +71,10 @@ def _claim(asked: Manifest, folder: Path) -> tuple[Manifest, Rows]:
     return manifest, finished
 
 
-def _tidy_slots(folder: Path, manifest: Manifest, rows: Rows) -> Slots:
-    """Keep the slots of these rows, in the manifest's order."""
-    slots = {key: values for key, values in read_slots(folder, manifest).items() if key in rows}
-    write_slots(folder, manifest, slots)
-    return slots
+def _rewrite(folder: Path, manifest: Manifest, rows: Rows, slots: Slots) -> None:
+    write_rows(folder, rows)
+    if manifest.keeps_slots:
+        write_slots(folder, manifest, slots)
 
 
 def _refuse_to_overwrite(folder: Path, *names: str) -> None:

@@ -19,32 +19,38 @@ Slots = dict[Key, FloatArray]  # each [slots, `MEASURED`]
 _HEADER = (*Key._fields, "slot", "scored", "delay_saved", "hit_ratio", "byte_hit_ratio", "mean_delay", *MEASURED)
 
 
-def read_slots(folder: Path, manifest: Manifest) -> Slots:
-    """The episodes that are whole. A crash may have cut the last one short."""
-    path, found = folder / SLOTS_FILE, dict[Key, dict[int, list[float]]]()
-    data = path.read_bytes() if manifest.keeps_slots and path.exists() else b""
-    lines = csv.reader(io.StringIO(data[: data.rfind(b"\n") + 1].decode("utf-8-sig", "replace"), newline=""))
+def read_slots(folder: Path, manifest: Manifest, repair: bool = False) -> Slots:
+    """The episodes that are whole. With `repair`, a last line that a crash cut short is left out."""
+    if not manifest.keeps_slots or not (path := folder / SLOTS_FILE).exists():
+        return {}
+    data, found = path.read_bytes(), {key: dict[int, list[float]]() for key in manifest.rows()}
+    if repair:
+        data = data[: max(data.rfind(b"\n"), data.rfind(b"\r")) + 1]
+    lines = csv.reader(io.StringIO(data.decode("utf-8-sig", "replace"), newline=""))
     try:
         if tuple(next(lines, _HEADER)) != _HEADER:
             raise ValueError(f"the columns should be {', '.join(_HEADER)}")
         for values in filter(None, lines):
             if len(values) != len(_HEADER):
                 raise ValueError(f"it has {len(values)} fields, not {len(_HEADER)}")
-            scenario, policy, run, seed, slot, *_ = values
-            slots = found.setdefault(Key(csv_value(scenario), csv_value(policy), int(run), int(seed)), {})
-            slots[int(slot)] = [*map(float, values[-len(MEASURED) : -1]), float(values[-1] or "nan")]
+            scenario, policy, run, seed, number, *_ = values
+            key, slot = Key(csv_value(scenario), csv_value(policy), int(run), int(seed)), int(number)
+            if key not in found or not 0 <= slot < manifest.scenarios[key.scenario].settings.slots:
+                raise ValueError(f"the run has no slot {slot} of {key}")
+            if slot in found[key]:
+                raise ValueError(f"a second row for slot {slot} of {key}")
+            found[key][slot] = [*map(float, values[-len(MEASURED) : -1]), float(values[-1] or "nan")]
     except (ValueError, csv.Error) as error:
         raise EdgeCacheError(f"{path}, line {lines.line_num}: {error}.") from None
-    whole = Slots()
-    for key in (key for key in manifest.rows() if key in found):
-        numbers = range(manifest.scenarios[key.scenario].settings.slots)
-        if found[key].keys() == set(numbers):
-            whole[key] = np.array([found[key][slot] for slot in numbers])
-    return whole
+    return {
+        key: np.array([slots[slot] for slot in sorted(slots)])
+        for key, slots in found.items()
+        if len(slots) == manifest.scenarios[key.scenario].settings.slots
+    }
 
 
 def write_slots(folder: Path, manifest: Manifest, slots: Slots) -> None:
-    lines = (_lines(manifest, key, values) for key, values in slots.items())
+    lines = (_lines(manifest, key, slots[key]) for key in manifest.rows() if key in slots)
     write_atomically(folder / SLOTS_FILE, b"".join([csv_text([_HEADER]).encode(), *lines]))
 
 

@@ -26,8 +26,9 @@ def measured(totals: Sequence[FloatArray], delays: Sequence[FloatArray]) -> Floa
 
 def ratios(sums: Mapping[str, Any]) -> dict[str, Any]:
     """The metrics that follow from the sums over some slots. They are NaN where nothing was requested."""
-    requests = np.where(sums["requests"] > 0, sums["requests"], np.nan)
-    no_cache_delay, asked_bytes = (sums[name] + 0 * requests for name in ("no_cache_delay", "requested_bytes"))
+    requests, no_cache_delay, asked_bytes = (
+        np.where(sums[name] > 0, sums[name], np.nan) for name in ("requests", "no_cache_delay", "requested_bytes")
+    )
     return {
         "delay_saved": 1 - (sums["delay"] + sums["fetch_delay"]) / no_cache_delay,
         "hit_ratio": (sums["local_hits"] + sums["neighbor_hits"]) / requests,

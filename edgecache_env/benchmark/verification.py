@@ -56,12 +56,15 @@ def _is_in_suite(name: str, stage: Stage, suite: Suite) -> bool:
     if name not in suite.episodes:
         return False
     official = load_setup(name).for_scoring().scenario
-    ours = stage.seeds, stage.settings.without_data(), stage.inputs
-    return ours == (suite.seeds(name), official.without_data(), input_hashes(official))
+    in_suite = {"settings": official, "inputs": input_hashes(official), "seeds": suite.seeds(name)}
+    return stage.episodes() == stage.model_copy(update=in_suite).episodes()
 
 
 def odd_slots(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
-    """Where the table of slots does not add up to an episode's row."""
+    """Where the table of slots lacks an episode, or does not add up to its row."""
+    for key, row in rows.items() if manifest.keeps_slots else ():
+        if key not in slots and key.policy != BOUND and not row["failure"]:
+            yield f"{key}: some of its slots are missing"
     for key, values in slots.items():
         sums = values[manifest.scenarios[key.scenario].settings.warmup_slots :].sum(axis=0).tolist()
         row = rows.get(key, {})

@@ -54,7 +54,9 @@ def verify(
 
 
 def _without_public_traces(manifest: Manifest, rows: Rows) -> tuple[Manifest, Rows]:
-    kept = {name: stage for name, stage in manifest.scenarios.items() if name not in TRACE_IDS}
+    kept = {
+        name: stage for name, stage in manifest.scenarios.items() if name not in TRACE_IDS or "trace" in stage.changes
+    }
     if left_out := [name for name in manifest.scenarios if name not in kept]:
         print(f"Not checked: {', '.join(left_out)}.")
     rows = {key: row for key, row in rows.items() if key.scenario not in left_out}

@@ -108,3 +108,21 @@ def test_verify_names_an_edited_slot(kept, edgecache, tmp_path, value, status, c
     table.to_csv(folder / "slots.csv", index=False)
     found, text = edgecache("verify", folder, "--sample", 1)
     assert (found, cause in text) == (status, True)
+
+
+@pytest.mark.parametrize(
+    ("edit", "status", "cause"),
+    [
+        (lambda text: text.replace("\n", "\r"), 0, "Verified"),
+        (lambda text: text.rstrip(), 0, "Verified"),
+        (lambda text: text.rstrip().rpartition("\n")[0], 1, "seed 2: some of its slots are missing"),
+        (lambda text: text.replace("'+1", "other", 1), 2, "line 2: the run has no slot 0 of"),
+        (lambda text: text.replace(",0,0,11,", ",0,0,12,"), 2, "line 13: the run has no slot 12 of"),
+        (lambda text: text + text.splitlines()[1], 2, "line 38: a second row for slot 0 of"),
+    ],
+)
+def test_no_slot_of_a_file_saved_again_is_dropped_in_silence(kept, edgecache, tmp_path, edit, status, cause):
+    folder = shutil.copytree(kept, tmp_path / "run")
+    (folder / "slots.csv").write_text(edit((kept / "slots.csv").read_text()), newline="")
+    found, text = edgecache("verify", folder, "--sample", 1)
+    assert (found, cause in text) == (status, True), text

@@ -26,6 +26,7 @@ from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.merging import merge_runs
 from edgecache_env.reports.overall import counted
+from edgecache_env.scenario.ids import short_name
 from edgecache_env.seeds import TRAINING_SEEDS
 from edgecache_env.wrappers import DownloadActions, SwapActions
 
@@ -110,7 +111,7 @@ def generalist_rows(boards):
         own, baseline = board.measure("generalist"), best_of(board, RIVALS)
         best = best_of(board, on_the_board(board, but="generalist"))
         yield [
-            *(env_id.removeprefix("EdgeCache-").removesuffix("-v0").replace("v0", "Flagship"), f"{own.mean():.3f}"),
+            *(short_name(env_id), f"{own.mean():.3f}"),
             *(f"`{baseline}`", points(own, board.measure(baseline))),
             "the same" if best == baseline else f"`{best}`: {points(own, board.measure(best))}",
             points(own, board.measure("untrained")),

@@ -36,7 +36,7 @@ class Board:
     asked: str | None = None
 
     def __post_init__(self) -> None:
-        labels = self.labels(False) + self.labels(True) + self.yardsticks
+        labels = self.ranked + self.yardsticks
         if self.asked and (lacking := [label for label in labels if np.isnan(self.measure(label)).any()]):
             raise EdgeCacheError(
                 f"The stored rows of {lacking[0]!r} on {self.name} have no {self.metric.words}. "
@@ -60,6 +60,11 @@ class Board:
     def labels(self, oracle: bool) -> list[str]:
         entries = [entry for entry in self.stage.policies if not entry.yardstick]
         return list(dict.fromkeys(e.label for e in entries if e.oracle == oracle and e.label not in self.failures))
+
+    @property
+    def ranked(self) -> list[str]:
+        """The labels of the policies, and then of the oracles."""
+        return self.labels(False) + self.labels(True)
 
     @property
     def yardsticks(self) -> list[str]:

@@ -57,7 +57,7 @@ def sweep_curves(boards: list[Board], setting: str) -> Curves:
     numeric = all(type(board.stage.changes[setting]) in (int, float) for board in swept)
     for board in sorted(swept, key=lambda board: board.stage.changes[setting] if numeric else 0):
         x = board.stage.changes[setting] if numeric else str(board.stage.changes[setting])
-        for label in board.labels(False) + board.labels(True):
+        for label in board.ranked:
             curves.add(board.shown(label), x, paired_estimate(board.measure(label)), board.stage.source)
         if board.bound is not None:
             curves.add(UPPER_BOUND, x, paired_estimate(board.bound), board.stage.source)
@@ -74,7 +74,7 @@ def time_curves(boards: list[Board], slots: Slots) -> Curves:
         length = board.stage.settings.slots
         starts = np.arange(0, length, math.ceil(length / _MOST_POINTS))
         middles = (starts + np.append(starts[1:], length) - 1) / 2
-        for label in board.labels(False) + board.labels(True):
+        for label in board.ranked:
             if any(key not in slots for run in board.keys(label) for key in run):
                 without[label] = None
                 continue

@@ -1,5 +1,6 @@
 """One rank over several scenarios."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ _MOST_PROFILES = 10
 
 
 class Overall(NamedTuple):
-    """`labels` are those in the table, best first."""
+    """`labels` are those in the table, best first. `profiles` is slow, and only a report calls it."""
 
     table: Table
-    profiles: Curves
+    profiles: Callable[[], Curves]
     labels: list[str]
 
 
@@ -54,10 +55,13 @@ def overall(everything: list[Board], suite: str | None) -> Overall | None:
         note += f" Not ranked, since they did not complete every scenario: {', '.join(partial)}."
     table = Table(f"Over {len(boards)} scenarios", ("policy", "interquartile mean", "95% interval", "kind"), rows, note)
 
-    profiles = Curves("Performance profiles", what, "share of episodes above")
-    if len(labels) > _MOST_PROFILES or partial:
-        profiles.note = f"Only the first {len(labels[:_MOST_PROFILES])} of the overall rank, of {len(played)} policies."
-    for label in labels[:_MOST_PROFILES]:
-        for threshold, share in zip(_THRESHOLDS, aggregate(scores[label], _THRESHOLDS)[1:], strict=True):
-            profiles.add(first.shown(label), threshold, share)
+    def profiles() -> Curves:
+        curves, drawn = Curves("Performance profiles", what, "share of episodes above"), labels[:_MOST_PROFILES]
+        if len(drawn) < len(played):
+            curves.note = f"Only the first {len(drawn)} of the overall rank, of {len(played)} policies."
+        for label in drawn:
+            for threshold, share in zip(_THRESHOLDS, aggregate(scores[label], _THRESHOLDS)[1:], strict=True):
+                curves.add(first.shown(label), threshold, share)
+        return curves
+
     return Overall(table, profiles, labels)

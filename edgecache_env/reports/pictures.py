@@ -12,8 +12,7 @@ from matplotlib.figure import Figure
 from edgecache_env.reports.board import Board, failure_note
 from edgecache_env.reports.kinds import KINDS
 from edgecache_env.reports.styles import UPPER_BOUND, marks
-from edgecache_env.scenario.ids import ALL_IDS
-from edgecache_env.scenario.settings import FLAGSHIP
+from edgecache_env.scenario.ids import short_name
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.text import plain
 
@@ -60,7 +59,7 @@ def overview(boards: list[Board], order: list[str]) -> Figure:
     plot.secondary_yaxis("right").set_yticks([np.mean(rows) for rows in groups.values()], list(groups), fontsize=9)
     plot.set_yticks(range(len(labels)), [_name(homes[label].shown(label)) for label in labels], fontsize=8)
     plot.xaxis.tick_top()
-    plot.set_xticks(range(len(boards)), [_name(_short(b.name)) for b in boards], rotation=40, ha="left", fontsize=9)
+    plot.set_xticks(range(len(boards)), [_name(short_name(b.name)) for b in boards], rotation=40, ha="left", fontsize=9)
     metrics = " or ".join(dict.fromkeys(board.metric.heading for board in boards))
     figure.suptitle(
         f"{metrics[0].upper()}{metrics[1:]}. The best mean of each scenario is bold; – was not run.", fontsize=11
@@ -71,7 +70,7 @@ def overview(boards: list[Board], order: list[str]) -> Figure:
 
 
 def _score(board: Board, label: str) -> float:
-    return float(board.measure(label).mean()) if label in board.labels(False) + board.labels(True) else math.nan
+    return float(board.measure(label).mean()) if label in board.ranked else math.nan
 
 
 def _behind(board: Board, scores: FloatArray) -> FloatArray:
@@ -83,10 +82,6 @@ def _behind(board: Board, scores: FloatArray) -> FloatArray:
 
 def _number(score: float) -> str:
     return "–" if math.isnan(score) else f"{score:.{3 if abs(score) < 10 else 1 if abs(score) < 1000 else 0}f}"
-
-
-def _short(name: str) -> str:
-    return "Flagship" if name == FLAGSHIP else name[len("EdgeCache-") : -len("-v0")] if name in ALL_IDS else name
 
 
 def _name(text: str) -> str:

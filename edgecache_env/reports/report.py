@@ -51,12 +51,13 @@ def write_report(manifest: Manifest, rows: Rows, slots: Slots, folder: Path, met
         opening = _Picture.of("All policies on all scenarios", overview(boards, summary.labels if summary else []))
         parts.append(opening)
     if summary:
-        parts += [summary.table, _Picture.of(summary.profiles.title, summary.profiles.draw())]
+        profiles = summary.profiles()
+        parts += [summary.table, _Picture.of(profiles.title, profiles.draw())]
     figures = figures_of(manifest, boards, slots)
     parts += [_Picture.of(curves.title, curves.draw()) for curves in figures.values()]
     for board in boards:
         parts += scenario_tables(board)
-        if board.labels(False) or board.labels(True):
+        if board.ranked:
             parts.append(_Picture.of(f"{board.metric.words.capitalize()} on {board.name}", ranking(board)))
 
     title = "EdgeCache results" + (f": {manifest.suite}" if manifest.suite else "")

@@ -18,7 +18,7 @@ _SHIPPED = (
     *("generalist", "look-ahead", "fetch-aware-greedy", "flexible-greedy", "lru", "most-popular"),
     *("deferred-acceptance", "social-matching", "random", "restaurant-game"),
     *("forecast", "ppo", "mappo", "trend-greedy", "decayed-lfu", "online-gradient", "lfu", "local-search"),
-    *("empty", "round-select", "fifo", "two-rate-greedy", "social-feed-greedy", "sieve", "s3-fifo", "arc", "gdsf"),
+    *("round-select", "empty", "fifo", "two-rate-greedy", "social-feed-greedy", "sieve", "s3-fifo", "arc", "gdsf"),
     *("ftpl", "multi-lru", "qlru-delta", "optimal", "exhaustive"),
 )
 UPPER_BOUND, PER_CELL_MARK = "upper bound", " (per cell)"
@@ -28,7 +28,7 @@ def marks(name: str, place: int | None = None) -> dict[str, Any]:
     """Matplotlib's keywords for a series' color and marker. An oracle has those of its policy, hollow.
 
     Args:
-        place: chooses them instead of the name, unless that is a shipped policy's.
+        place: chooses them instead of the name, unless that is a shipped policy's, with or without options.
     """
     if name == UPPER_BOUND:
         return {"color": "black", "marker": "_"}
@@ -36,7 +36,7 @@ def marks(name: str, place: int | None = None) -> dict[str, Any]:
     if policy in _SHIPPED:
         colors, markers, number, size = list(_COLORS), _MARKERS, _SHIPPED.index(policy), 4
     else:
-        number = zlib.crc32(policy.encode()) if place is None else place
+        number = zlib.crc32(policy.encode()) if place is None or policy.partition(",")[0] in _SHIPPED else place
         colors, markers, size = list(_OTHER_COLORS), _OTHER_MARKERS, 6
     own = {"color": colors[number % len(colors)], "marker": markers[number % len(markers)], "markersize": size}
     return own | ({"markerfacecolor": "white"} if ORACLE in name else {})

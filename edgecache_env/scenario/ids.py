@@ -32,6 +32,13 @@ def checked_id(name: object) -> str:
     return name
 
 
+def short_name(name: str) -> str:
+    """An id without what all ids share. Any other name stays as it is."""
+    if name == FLAGSHIP:
+        return "Flagship"
+    return name.removeprefix("EdgeCache-").removesuffix("-v0") if name in ALL_IDS else name
+
+
 @cache
 def preset(env_id: str) -> dict[str, Any]:
     """The settings in which an id differs from the flagship."""

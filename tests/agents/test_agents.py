@@ -217,15 +217,15 @@ def test_training_killed_resumes_from_its_last_checkpoint_and_is_then_scored(tmp
 
 @pytest.mark.parametrize("agent", ["ppo", "forecast", "sb3-dqn", "generalist", "mappo"])
 def test_training_meets_no_test_seed(agent, tmp_path, monkeypatch):
-    from edgecache_env.seeds import TEST_SEEDS
+    from edgecache_env.seeds import VALIDATION_SEEDS
     from edgecache_env.simulation import simulator
 
     seeds, world = [], simulator.World
     monkeypatch.setattr(simulator, "World", lambda setup, seed: seeds.append(seed) or world(setup, seed))
     edgecache_agents.train(agent, TINY, out=tmp_path, seed=9999, steps=1500, **QUICK)
     assert len(seeds) > 30
-    assert any(seed in TRAINING_SEEDS or seed >= 2**62 for seed in seeds)  # The second are resets without a seed.
-    assert not any(seed in TEST_SEEDS for seed in seeds)
+    named = [seed for seed in seeds if seed < 2**62]  # The others are resets without a seed.
+    assert [seed for seed in named if seed not in TRAINING_SEEDS and seed not in VALIDATION_SEEDS] == []
 
 
 @pytest.mark.parametrize(

@@ -49,9 +49,7 @@ def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
     assert set(registered_policies()) - {label for board in found for label in board.labels(False)} == {"exhaustive"}
     for board in found:
         assert board.failures == {}
-        times = {
-            label: board.measure(label, "decision_ms").mean() for label in board.labels(False) + board.labels(True)
-        }
+        times = {label: board.measure(label, "decision_ms").mean() for label in board.ranked}
         assert {label: ms for label, ms in times.items() if ms > (500 if "Large" in board.name else 50)} == {}
 
 
@@ -120,3 +118,10 @@ def test_a_run_on_a_public_trace_verifies_wherever_that_is_kept(edgecache, data,
     monkeypatch.delenv("EDGECACHE_DATA")
     status, text = edgecache("verify", tmp_path / "run", "--no-traces")
     assert (status, f"Not checked: {ids[0]}." in text, "replayed 20 of 20 rows" in text) == (0, True, True)
+
+
+def test_no_traces_still_checks_a_trace_id_that_was_given_another_trace(edgecache, tmp_path):
+    (tmp_path / "mine.txt").write_text("\n".join(str(number % 7) for number in range(400)))
+    run = ["run", "EdgeCache-Web-v0", "--trace", tmp_path / "mine.txt", "--set=slots=5", "--set=warmup_slots=0"]
+    assert edgecache(*run, "--seeds=1", "--policy=lru", "--out", tmp_path / "run")[0] == 0
+    assert "replayed 1 of 1 rows" in edgecache("verify", tmp_path / "run", "--no-traces")[1]

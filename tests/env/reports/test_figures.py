@@ -13,6 +13,7 @@ from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.figures import axis_of
 from edgecache_env.reports.merging import merge_runs
 from edgecache_env.reports.overall import overall
+from edgecache_env.reports.styles import line_styles
 from helpers import ROOT, read_csv
 
 POLICIES = ["lru", "empty", "most-popular,period=1", "random"]
@@ -99,6 +100,16 @@ def test_lines_differ_in_gray_and_a_policy_keeps_its_color_and_marker():
     assert len({looks[name] for name in [*registered_policies(), "mine-0"]}) == len(registered_policies()) + 1
 
 
+def test_the_lines_of_a_papers_figure_differ_in_color_and_its_policies_look_as_in_a_sweep():
+    files = list((ROOT / "docs/papers").glob("*/fig-*.csv"))
+    assert files
+    for file in files:
+        names = list(pd.read_csv(file)["series"].unique())
+        styles = line_styles(names, are_policies=False)
+        assert styles == line_styles(names, are_policies=True), file
+        assert len({style["color"] for style in styles.values()}) == len(names), file
+
+
 @pytest.fixture(scope="module")
 def official():
     merged = merge_runs([ROOT / "docs/leaderboard"])
@@ -136,5 +147,5 @@ def test_overall_seconds_are_relative_and_a_shortened_plot_says_so(official):
     )
     found = overall(boards, None)
     assert (found.labels[-1], float(found.table.rows[-1][1])) == ("empty", pytest.approx(1, abs=0.02))
-    assert len(found.profiles.points) == 10
-    assert f"first 10 of the overall rank, of {len(found.labels)} policies" in found.profiles.draw().get_suptitle()
+    assert len(found.profiles().points) == 10
+    assert f"first 10 of the overall rank, of {len(found.labels)} policies" in found.profiles().draw().get_suptitle()

@@ -14,7 +14,8 @@ from edgecache_env import Scenario
 from edgecache_env.cli import build_app
 from edgecache_env.data.limits import LIMITS
 from edgecache_env.policies.names import registered_policies
-from helpers import ROOT
+from edgecache_env.wrappers import Flat, SwapActions
+from helpers import ROOT, make
 
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs/index.md"})]
 TUTORIAL = ROOT / "docs/tutorial.md"
@@ -96,6 +97,18 @@ def test_every_setting_stands_with_its_default_and_every_policy_and_limit_too():
     policies, data = ((ROOT / "docs" / page).read_text("utf-8") for page in ("policies.md", "data.md"))
     assert [name for name in registered_policies() if f"`{name}`" not in policies] == []
     assert all(f"| {what} | {most:,} |" in data for what, most in LIMITS.items())
+
+
+@pytest.mark.parametrize(
+    ("row", "wrap"), [("No wrapper", lambda env: env), ("`Flat`", Flat), ("`SwapActions`", SwapActions)]
+)
+def test_a_replay_buffer_takes_what_the_manual_says(row, wrap):
+    buffers, env = pytest.importorskip("stable_baselines3.common.buffers"), wrap(make())
+    kind = buffers.ReplayBuffer if wrap is Flat else buffers.DictReplayBuffer
+    kept = vars(kind(1, env.observation_space, env.action_space)).values()
+    arrays = [array for each in kept for array in (each.values() if isinstance(each, dict) else [each])]
+    kilobytes = sum(getattr(array, "nbytes", 0) for array in arrays) / 1000
+    assert f"| {row} | {kilobytes:.{int(kilobytes < 1)}f} kB" in (ROOT / "docs/own-tools.md").read_text("utf-8")
 
 
 def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():

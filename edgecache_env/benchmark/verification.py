@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy, input_hashes
-from edgecache_env.benchmark.manifest import BOUND, Entry, Key, Manifest, Stage
+from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows
 from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.slots import MEASURED
@@ -33,7 +33,7 @@ def verify(
     replay = [] if problems else [key for key in sample if key in rows]
     problems += _odd_rows(manifest, rows)
     for key, fresh in machines.play(manifest, replay):
-        if change := difference(rows[key], fresh) or _other_code(manifest.scenarios[key.scenario].entry(key), fresh):
+        if change := difference(rows[key], fresh) or _other_code(manifest, key, fresh):
             problems.append(f"{key}: {change}")
         advance(1)
     return problems
@@ -72,10 +72,14 @@ def odd_slots(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
             yield f"{key}: the {odd[0]} of its slots do not add up to its row's"
 
 
-def _other_code(entry: Entry | None, fresh: Row) -> str:
+def _other_code(manifest: Manifest, key: Key, fresh: Row) -> str:
+    entry = manifest.scenarios[key.scenario].entry(key)
     if entry is None or not entry.sources or fresh.get("failure"):
         return ""
-    others = [path for path, digest in fresh["sources"].items() if digest not in entry.sources.values()]
+    # Its worker still holds what it loaded in other scenarios.
+    same = (each for stage in manifest.scenarios.values() for each in stage.policies if each.name == entry.name)
+    known = {digest for each in same for digest in each.sources.values()}
+    others = [path for path, digest in fresh["sources"].items() if digest not in known]
     return f"it now loads {others[0]}, which it did not run with" if others else ""
 
 

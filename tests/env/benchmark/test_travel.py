@@ -162,3 +162,20 @@ def test_the_interval_of_a_fall_misses_once_in_a_thousand():
     leads = np.random.default_rng(0).normal(size=(30_000, 22))
     misses = sum(abs(row[:2].mean() - row[2:].mean()) > fall_half_width(2, row[2:]) for row in leads)
     assert 15 <= misses <= 48  # the 99.8% range of a Poisson count of mean 30
+
+
+def test_verify_accepts_a_module_loaded_in_another_scenario_but_not_one_never_loaded(tmp_path):
+    (tmp_path / "for_few_cells.py").write_text("WEIGHT = 2\n")
+    (tmp_path / "stranger.py").write_text("WEIGHT = 3\n")
+    (tmp_path / "choosy.py").write_text(
+        "import os\n"
+        "def act(observation):\n"
+        "    if len(observation['placement']) < 5:\n"
+        "        __import__(os.environ.get('HELPER', 'for_few_cells'))\n"
+        "    return observation['cell_demand']\n"
+    )
+    for more in ([], ["EdgeCache-v0"]):
+        assert edgecache(*SMALL, *more, "--seeds=1", "--policy=choosy:act", "--out=run", cwd=tmp_path)[0] == 0
+    assert edgecache("verify", "run", cwd=tmp_path)[0] == 0
+    status, text = edgecache("verify", "run", cwd=tmp_path, HELPER="stranger")
+    assert (status, "stranger.py, which it did not run with" in text) == (1, True)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
 from edgecache_baselines.exact.coverage import Coverage
 from edgecache_env.support.arrays import BoolArray, FloatArray
@@ -25,6 +24,8 @@ def solve(coverage: Coverage, capacity: FloatArray, sizes: FloatArray, nodes: in
     Args:
         nodes: where branch and bound stops, which unlike a time limit repeats; None relaxes x to fractions.
     """
+    from scipy.optimize import Bounds, LinearConstraint, milp  # Slow to import, and most runs solve no program.
+
     cells, files, total = len(capacity), len(sizes), float(coverage.weight.sum())
     if not total:
         return Solution(None, 0.0)

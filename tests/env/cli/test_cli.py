@@ -3,7 +3,7 @@
 import pytest
 
 from edgecache_env import IDS, __version__, evaluate
-from helpers import ROOT, read_csv
+from helpers import ROOT, python, read_csv
 
 
 def test_version_and_help(edgecache):
@@ -69,3 +69,13 @@ def test_a_fault_in_a_policys_module_is_named_with_its_line(edgecache, tmp_path,
     monkeypatch.syspath_prepend(tmp_path)
     status, text = edgecache("run", "--policy", f"{name}:f")
     assert (status, f"{name}.py, {cause}" in text) == (2, True)
+
+
+def test_starting_a_command_imports_no_solver_plotting_or_torch():
+    code = """
+import sys
+from edgecache_env.cli import build_app
+build_app()
+print([name for name in "scipy.optimize scipy.stats matplotlib pandas pyarrow torch".split() if name in sys.modules])
+"""
+    assert python(code).strip() == "[]"

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, sha256_of
-from edgecache_env.data.data_sets import DATA_FOLDER, data_folders, missing
+from edgecache_env.data.data_sets import DATA_FOLDER, DATA_SETS, data_folders, missing
 from edgecache_env.errors import EdgeCacheError, MissingFileError
 from edgecache_env.policies.names import allow_imports_from, find_factory, is_module_name
 from edgecache_env.scenario.ids import DATA_SET_OF
@@ -22,6 +22,12 @@ def require_traces(ids: Iterable[str], who: str, otherwise: str) -> None:
             f"{who} replays public traces that are not here. Run: edgecache download {' '.join(names)}\n"
             f"Or, to go without them, {otherwise}."
         )
+
+
+def replays_public_trace(stage: Stage) -> bool:
+    """Whether it is a trace id with that id's own data, whatever the stage is called."""
+    name = DATA_SET_OF.get(stage.settings.base)
+    return name is not None and not set(stage.inputs.values()).isdisjoint(DATA_SETS[name].files.values())
 
 
 def input_hashes(scenario: Scenario) -> dict[str, str]:

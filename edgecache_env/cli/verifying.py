@@ -9,13 +9,12 @@ import typer
 from edgecache_env.benchmark import verification
 from edgecache_env.benchmark.execution import DEFAULT_TIME_LIMIT, Machines
 from edgecache_env.benchmark.fresh import DEFAULT_FRESH_EPISODES, FreshCheck
-from edgecache_env.benchmark.inputs import located, require_traces
+from edgecache_env.benchmark.inputs import located, replays_public_trace, require_traces
 from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.results import Rows, read_rows
 from edgecache_env.benchmark.slot_store import read_slots
 from edgecache_env.cli.running import Jobs, Scheduler, TimeLimit
 from edgecache_env.cli.terminal import progress_bar
-from edgecache_env.scenario.ids import TRACE_IDS
 
 
 def verify(
@@ -54,9 +53,7 @@ def verify(
 
 
 def _without_public_traces(manifest: Manifest, rows: Rows) -> tuple[Manifest, Rows]:
-    kept = {
-        name: stage for name, stage in manifest.scenarios.items() if name not in TRACE_IDS or "trace" in stage.changes
-    }
+    kept = {name: stage for name, stage in manifest.scenarios.items() if not replays_public_trace(stage)}
     if left_out := [name for name in manifest.scenarios if name not in kept]:
         print(f"Not checked: {', '.join(left_out)}.")
     rows = {key: row for key, row in rows.items() if key.scenario not in left_out}

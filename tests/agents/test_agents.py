@@ -224,6 +224,7 @@ def test_training_meets_no_test_seed(agent, tmp_path, monkeypatch):
     monkeypatch.setattr(simulator, "World", lambda setup, seed: seeds.append(seed) or world(setup, seed))
     edgecache_agents.train(agent, TINY, out=tmp_path, seed=9999, steps=1500, **QUICK)
     assert len(seeds) > 30
+    assert max(seeds) >= 2**62 if agent in ("generalist", "mappo") else min(seeds) in TRAINING_SEEDS
     named = [seed for seed in seeds if seed < 2**62]  # The others are resets without a seed.
     assert [seed for seed in named if seed not in TRAINING_SEEDS and seed not in VALIDATION_SEEDS] == []
 

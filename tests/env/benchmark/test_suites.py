@@ -32,6 +32,17 @@ def test_the_second_suite_has_the_first_suites_episodes_and_five_more_ids():
     assert set(second.episodes) - set(first) == {"EdgeCache-Streets-v0", "EdgeCache-Spectrum-v0", *TRACE_IDS}
 
 
+def test_the_first_suite_still_plans_its_released_board():
+    pytest.importorskip("torch")
+    saved, planned = Manifest.load(FIRST_BOARD), plan_suite("standard-v1")
+    for name, stage in planned.scenarios.items():
+        for entry, then in zip(stage.policies, saved.scenarios[name].policies, strict=True):
+            assert then.options.keys() <= entry.options.keys()
+            entry.given, entry.options = None, then.options  # Version 1 lacks the first, and tuning has gone on.
+    assert saved.scenarios == planned.scenarios
+    assert json.loads((FIRST_BOARD / "manifest.json").read_text())["format_version"] == 1
+
+
 @pytest.mark.parametrize("suite", OFFICIAL)
 def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
     pytest.importorskip("torch")
@@ -125,3 +136,11 @@ def test_no_traces_still_checks_a_trace_id_that_was_given_another_trace(edgecach
     run = ["run", "EdgeCache-Web-v0", "--trace", tmp_path / "mine.txt", "--set=slots=5", "--set=warmup_slots=0"]
     assert edgecache(*run, "--seeds=1", "--policy=lru", "--out", tmp_path / "run")[0] == 0
     assert "replayed 1 of 1 rows" in edgecache("verify", tmp_path / "run", "--no-traces")[1]
+
+
+def test_no_traces_leaves_out_a_sweep_on_a_public_trace(edgecache, data, tmp_path, monkeypatch):
+    run = ["run", "EdgeCache-Small-v0", "EdgeCache-Movies-v0", "--sweep=capacity=1", "--seeds=1", "--policy=empty"]
+    assert edgecache(*run, "--out", tmp_path)[0] == 0
+    monkeypatch.delenv("EDGECACHE_DATA")
+    status, text = edgecache("verify", tmp_path, "--no-traces")
+    assert (status, "Not checked: EdgeCache-Movies-v0 capacity=1." in text) == (0, True)

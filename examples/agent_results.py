@@ -19,13 +19,12 @@ from stable_baselines3 import PPO
 import edgecache_agents
 from edgecache_agents.weights import Weights
 from edgecache_env import SHIFT_IDS, evaluate
-from edgecache_env.benchmark.aggregate import aggregate
 from edgecache_env.benchmark.statistics import Estimate, paired_estimate
 from edgecache_env.benchmark.suites import BASELINES, SUITES
 from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.merging import merge_runs
-from edgecache_env.reports.overall import counted
+from edgecache_env.reports.overall import overall
 from edgecache_env.scenario.ids import short_name
 from edgecache_env.seeds import TRAINING_SEEDS
 from edgecache_env.wrappers import DownloadActions, SwapActions
@@ -118,19 +117,13 @@ def generalist_rows(boards):
         ]
 
 
-def overall_rows(name, boards):
-    labels = [label for label in boards[0].labels(False) if all(label in board.labels(False) for board in boards)]
-    means = {label: aggregate([board.measure(label) for board in boards])[0] for label in labels}
-    order = sorted((label for label in means if label != "untrained"), key=lambda label: -means[label].value)
+def overall_rows(suite, boards):
+    ranked = overall(list(boards.values()), suite)
+    rows = {label: row for label, row in zip(ranked.labels, ranked.table.rows, strict=True) if label != "untrained"}
+    order = list(rows)
     for label in dict.fromkeys([*order[:3], "generalist", "forecast", "mappo", "ppo"]):
-        mean = means[label]
-        yield [
-            name,
-            f"{order.index(label) + 1} of {len(order)}",
-            f"`{label}`",
-            f"{mean.value:.3f}",
-            f"{mean.low:.3f} to {mean.high:.3f}",
-        ]
+        _, mean, interval, _ = rows[label]
+        yield [f"`{suite}`", f"{order.index(label) + 1} of {len(order)}", f"`{label}`", mean, interval]
 
 
 def agent_row(agent, board, scores, curves):
@@ -205,8 +198,7 @@ def main(root):
         "Learning adds",
     ]
     table(header, generalist_rows(standard | {env_id: shifted[env_id] for env_id in SHIFT_IDS}))
-    rows = [*overall_rows("`standard-v2`", counted(list(standard.values()), "standard-v2"))]
-    rows += overall_rows("`shift-v1`", list(shifted.values()))
+    rows = [*overall_rows("standard-v2", standard), *overall_rows("shift-v1", shifted)]
     table(["Over", "Place", "Policy", "Interquartile mean", "95% interval"], rows)
 
     rows, stock = [], {}

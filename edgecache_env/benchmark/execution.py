@@ -106,8 +106,7 @@ class Machines:
         token = uuid.uuid4().hex
         tasks = {key: _task(manifest, key, token, (own_seeds or {}).get(key)) for key in keys}
         # A worker starts anew for each batch, so a batch's tasks stand together.
-        batches = {batch: place for place, batch in enumerate(dict.fromkeys(task["batch"] for task in tasks.values()))}
-        tasks = dict(sorted(tasks.items(), key=lambda item: batches[item[1]["batch"]]))
+        tasks = dict(sorted(tasks.items(), key=lambda item: item[1]["batch"]))
         return self._on_cluster(tasks) if self.scheduler and tasks else self._here(tasks)
 
     def _here(self, tasks: dict[Key, dict[str, Any]]) -> Generator[tuple[Key, Row], None, None]:

@@ -5,17 +5,21 @@ from collections.abc import Sequence
 
 from edgecache_env.data import evidence
 from edgecache_env.data.evidence import Roles, Rows
+from edgecache_env.errors import LooksLikeMovementError, UnclearColumnsError
 
 _IN_WORDS = {"lat": "latitude", "lon": "longitude"}
 _LIKE_AN_ITEM = r"(?i)(id|key|name|title|ur[il]|lb[an]|block|offset|asin|isbn)$"
 
 
-def on_columns(setting: str, lacking: list[str], found: Roles, header: Sequence[str], rows: Rows) -> str:
-    """Which roles are missing, and the setting for each reading that the values allow."""
-    columns, readings = listed(header), list[Roles]()
+def unclear_columns(
+    where: object, setting: str, lacking: list[str], found: Roles, header: Sequence[str], rows: Rows
+) -> UnclearColumnsError:
+    """The error that says which roles are missing, and the setting for each reading that the values allow."""
+    error, columns, readings = UnclearColumnsError, listed(header), list[Roles]()
     if rows and setting in ("movement", "sites"):
         readings = evidence.position_readings(rows, setting == "movement")
-    elif looks_like_movement(setting, rows):
+    elif rows and setting == "trace" and evidence.position_readings(rows, moving=True):
+        error = LooksLikeMovementError
         columns += ", and it looks like movement, not requests"
     elif rows and setting == "trace" and not any(header) and evidence.is_rated(rows):
         readings = [{"user": user, "item": 1 - user, "time": 3} for user in (0, 1)]
@@ -29,11 +33,8 @@ def on_columns(setting: str, lacking: list[str], found: Roles, header: Sequence[
         for each in readings
     )
     names = " and the ".join(_IN_WORDS.get(role, role) for role in readings[0] if role not in found)
-    return f"cannot tell which column is the {names}; {columns}. Give names or numbers, as in {settings}.{shown(rows)}"
-
-
-def looks_like_movement(setting: str, rows: Rows) -> bool:
-    return bool(rows and setting == "trace" and evidence.position_readings(rows, moving=True))
+    advice = f"Give names or numbers, as in {settings}.{shown(rows)}"
+    return error(f"{where}: cannot tell which column is the {names}; {columns}. {advice}")
 
 
 def listed(header: Sequence[str]) -> str:

@@ -6,13 +6,7 @@ from dataclasses import dataclass
 
 from edgecache_env.data import advice, evidence
 from edgecache_env.data.evidence import Roles, Rows
-from edgecache_env.errors import (
-    DoubtfulColumnError,
-    EdgeCacheError,
-    LooksLikeMovementError,
-    UnclearColumnsError,
-    unknown_name,
-)
+from edgecache_env.errors import DoubtfulColumnError, EdgeCacheError, unknown_name
 from edgecache_env.scenario.settings import Columns, Scenario
 
 # After the | come names that count only when no column has one of those before it.
@@ -89,8 +83,7 @@ class Kind:
         self._find_by_values(found, given, header, rows)
         if not self._complete({*found, *doubts}):
             lacking = min(([role for role in roles if role not in found] for roles in self.needs), key=len)
-            error = LooksLikeMovementError if advice.looks_like_movement(self.setting, rows) else UnclearColumnsError
-            raise error(f"{where}: {advice.on_columns(self.setting, lacking, found, header, rows)}")
+            raise advice.unclear_columns(where, self.setting, lacking, found, header, rows)
         unused = [name for index, name in enumerate(header) if index not in found.values() and _plain(name)]
         if doubts:
             role, matches = next(iter(doubts.items()))

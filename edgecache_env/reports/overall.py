@@ -23,7 +23,7 @@ class Overall(NamedTuple):
     labels: list[str]
 
 
-def counted(boards: list[Board], suite: str | None) -> list[Board]:
+def _counted(boards: list[Board], suite: str | None) -> list[Board]:
     """Those that the overall rank is over."""
     outside = SUITES[suite].outside_overall if suite in SUITES else ()
     return [board for board in boards if board.name not in outside]
@@ -31,7 +31,7 @@ def counted(boards: list[Board], suite: str | None) -> list[Board]:
 
 def overall(everything: list[Board], suite: str | None) -> Overall | None:
     """Interquartile means and profiles, of the policies that completed every scenario without being oracles."""
-    boards = counted(everything, suite)
+    boards = _counted(everything, suite)
     played = dict.fromkeys(e.label for b in everything for e in b.stage.policies if not (e.oracle or e.yardstick))
     labels = [label for label in played if all(label in board.labels(False) for board in boards)]
     if len(boards) < 2 or not labels or len({board.metric for board in boards}) > 1:

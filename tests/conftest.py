@@ -12,6 +12,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_runtest_setup(item):
+    is_sdist = (item.config.rootpath / "PKG-INFO").is_file()
+    if is_sdist and item.get_closest_marker("boards"):
+        pytest.skip("the sdist leaves out the boards; run this test in a clone")
+
+
 @pytest.fixture(scope="session")
 def data():
     if "EDGECACHE_DATA" not in os.environ:

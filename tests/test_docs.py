@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import tomllib
 
 import pandas as pd
 import pytest
@@ -75,10 +76,11 @@ def test_every_command_in_the_manual_parses():
         group.commands[name].make_context(name, arguments)
 
 
+@pytest.mark.boards
 def test_every_link_leads_to_a_file_and_every_page_is_linked():
     linked = {
         (page.parent / target).resolve()
-        for page in PAGES
+        for page in [*PAGES, ROOT / "CONTRIBUTING.md"]
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))
     }
     assert [path for path in linked if not path.exists()] == []
@@ -111,6 +113,7 @@ def test_a_replay_buffer_takes_what_the_manual_says(row, wrap):
     assert f"| {row} | {kilobytes:.{int(kilobytes < 1)}f} kB" in (ROOT / "docs/own-tools.md").read_text("utf-8")
 
 
+@pytest.mark.boards
 def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():
     rows = re.findall(r"^\|[^|]*`(EdgeCache\S+)` \|(.*)\|$", (ROOT / "README.md").read_text("utf-8"), re.M)
     episodes = pd.read_csv(ROOT / "docs/leaderboard/episodes.csv").query("~policy.str.contains('@')")
@@ -122,3 +125,16 @@ def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():
         groups = (means[papers], means.drop(learned), means[learned])
         for group, (score, name) in zip(groups, re.findall(r"(\S+) `(.+?)`", cells), strict=True):
             assert score == f"{group.max():.3f}" == f"{group[name]:.3f}"
+
+
+@pytest.mark.boards
+def test_every_board_is_marked_as_generated_and_left_out_of_the_sdist():
+    manifests = [*ROOT.glob("docs/*/manifest.json"), *ROOT.glob("tests/released/*/standard-*/manifest.json")]
+    attributes = (ROOT / ".gitattributes").read_text("utf-8").splitlines()
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))
+    left_out = project["tool"]["hatch"]["build"]["targets"]["sdist"]["exclude"]
+    assert manifests
+    for manifest in manifests:
+        board = manifest.parent.relative_to(ROOT).as_posix()
+        assert f"/{board}/** linguist-generated" in attributes
+        assert f"/{board}/" in left_out

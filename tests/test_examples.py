@@ -21,6 +21,7 @@ def test_first_steps():
 
 
 @pytest.mark.slow
+@pytest.mark.boards
 def test_own_policy_joins_the_official_board(edgecache, tmp_path, monkeypatch):
     monkeypatch.chdir(EXAMPLES)
     suite = ["EdgeCache-v0", "--suite", "standard-v2"]

@@ -25,6 +25,7 @@ def boards(*folders):
     return boards_of(merged.manifest.scenarios, merged.rows)
 
 
+@pytest.mark.boards
 def test_the_second_suite_has_the_first_suites_episodes_and_five_more_ids():
     first, second = Manifest.load(FIRST_BOARD).scenarios, SUITES["standard-v2"]
     for suite in (SUITES["standard-v1"], second):
@@ -32,6 +33,7 @@ def test_the_second_suite_has_the_first_suites_episodes_and_five_more_ids():
     assert set(second.episodes) - set(first) == {"EdgeCache-Streets-v0", "EdgeCache-Spectrum-v0", *TRACE_IDS}
 
 
+@pytest.mark.boards
 def test_the_first_suite_still_plans_its_released_board():
     pytest.importorskip("torch")
     saved, planned = Manifest.load(FIRST_BOARD), plan_suite("standard-v1")
@@ -44,6 +46,7 @@ def test_the_first_suite_still_plans_its_released_board():
 
 
 @pytest.mark.parametrize("suite", OFFICIAL)
+@pytest.mark.boards
 def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
     pytest.importorskip("torch")
     saved, planned = Manifest.load(OFFICIAL[suite]), plan_suite(suite)
@@ -55,6 +58,7 @@ def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
 
 
 @pytest.mark.parametrize("suite", OFFICIAL)
+@pytest.mark.boards
 def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
     found = boards(OFFICIAL[suite])
     assert set(registered_policies()) - {label for board in found for label in board.labels(False)} == {"exhaustive"}
@@ -64,6 +68,7 @@ def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
         assert {label: ms for label, ms in times.items() if ms > (500 if "Large" in board.name else 50)} == {}
 
 
+@pytest.mark.boards
 def test_the_overall_rank_counts_chens_setting_once():
     found = boards(OFFICIAL["standard-v2"])
     for board in found:
@@ -75,6 +80,7 @@ def test_the_overall_rank_counts_chens_setting_once():
     assert "EdgeCache-Congested-v0" in ranked.note
 
 
+@pytest.mark.boards
 def test_a_run_of_the_first_suite_joins_the_board_outside_the_overall_rank(edgecache, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(OFFICIAL["standard-v2"], "docs/leaderboard")
@@ -93,6 +99,7 @@ def test_a_run_of_the_first_suite_joins_the_board_outside_the_overall_rank(edgec
     )
 
 
+@pytest.mark.boards
 def test_the_first_board_joins_too_and_keeps_the_baselines_that_have_changed_apart():
     (then, *_), (now, *_), (both, *_) = (
         boards(*folders)
@@ -103,11 +110,13 @@ def test_the_first_board_joins_too_and_keeps_the_baselines_that_have_changed_apa
     assert both.measure("lru").mean() == pytest.approx(then.measure("lru").mean(), rel=1e-6)
 
 
+@pytest.mark.boards
 def test_other_suites_do_not_merge(edgecache, tmp_path):
     status, text = edgecache("report", *OFFICIAL.values(), "--out", tmp_path)
     assert (status, "another suite" in text) == (2, True)
 
 
+@pytest.mark.boards
 def test_without_the_traces_a_suite_says_what_to_download_before_it_starts(edgecache, tmp_path, monkeypatch):
     monkeypatch.delenv("EDGECACHE_DATA", raising=False)
     advice = "edgecache download iqiyi movietweetings-100k web12"

@@ -116,6 +116,7 @@ def official():
     return merged.manifest, merged.rows
 
 
+@pytest.mark.boards
 def test_the_overview_has_every_policy_on_every_scenario_by_kind(official):
     boards = boards_of(official[0].scenarios, official[1])
     plot = pictures.overview(boards, []).axes[0]
@@ -139,6 +140,7 @@ def test_the_overview_has_every_policy_on_every_scenario_by_kind(official):
     assert {label: boards[0].kind(label) for label in kinds} == kinds
 
 
+@pytest.mark.boards
 def test_overall_seconds_are_relative_and_a_shortened_plot_says_so(official):
     boards = boards_of(
         {name: official[0].scenarios[name] for name in ("EdgeCache-v0", "EdgeCache-Small-v0")},

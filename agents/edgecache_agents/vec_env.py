@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.policies.seat import layers
+from edgecache_env.policies.context import layers
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.support.arrays import Array
 

@@ -11,7 +11,7 @@ import numpy as np
 from edgecache_env.benchmark.episode import Episode, Played, core_of, play
 from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.metrics import find_metric
-from edgecache_env.benchmark.seating import seated
+from edgecache_env.benchmark.preparing import prepare
 from edgecache_env.benchmark.slots import slot_frame
 from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
 from edgecache_env.benchmark.yardsticks import find_yardstick
@@ -130,11 +130,11 @@ def evaluate(
         settings: changes to the scenario, as for `gym.make`.
     """
     chosen = seed_list(seeds)
-    made, played = seated(policy, env, options or {}, settings, chosen[0])
+    made, played = prepare(policy, env, options or {}, settings, chosen[0])
     setup = core_of(played).setup
 
     def play_anew(seed: int) -> Played:
-        own, own_env = seated(policy, env, options or {}, settings, seed)
+        own, own_env = prepare(policy, env, options or {}, settings, seed)
         with frozen(own_env, seed):
             return play(own, own_env, seed)
 

@@ -9,7 +9,7 @@ import gymnasium as gym
 from gymnasium.utils.env_checker import data_equivalence
 
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.policies.seat import layers
+from edgecache_env.policies.context import layers
 
 _SWITCHES = ("update_running_mean", "training")
 _KNOWN = ("gymnasium.", "stable_baselines3.", "sb3_contrib.", "edgecache_env.", "minari.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from edgecache_env.benchmark.inputs import input_hashes, policy_hash, require_traces
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, sha256_of
-from edgecache_env.benchmark.seating import env_for
+from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.benchmark.suites import find_suite
 from edgecache_env.benchmark.yardsticks import yardsticks
 from edgecache_env.errors import EdgeCacheError

@@ -22,7 +22,7 @@ from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.inputs import policy_hash
 from edgecache_env.benchmark.own_code import track_own_modules
 from edgecache_env.benchmark.results import Row
-from edgecache_env.benchmark.seating import seated_at
+from edgecache_env.benchmark.preparing import prepare_single
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import DataWarning
@@ -68,7 +68,7 @@ def _row(task: dict[str, Any], ready: Callable[[], None]) -> Row:
     # A manifest names every option of its day, so one that it lacks came later, and takes its earlier value.
     options = getattr(find_factory(entry["name"]), "earlier_options", dict)() | entry["options"]
     # A new policy for each episode keeps a row from depending on which worker played it.
-    policy, played = seated_at(entry["name"], env, options, task["seed"], entry["per_cell"])
+    policy, played = prepare_single(entry["name"], env, options, task["seed"], entry["per_cell"])
     about = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(entry["name"], entry["options"])}
     with frozen(played, task["seed"]):
         return _as_row(play(policy, played, task["seed"], task["own_seed"]), task) | about

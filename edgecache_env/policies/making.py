@@ -15,7 +15,7 @@ from edgecache_env.policies.options import SPACES, option_values, split_options
 from edgecache_env.policies.per_cell import Agents, Team
 from edgecache_env.policies.protocol import Policy, plays_unwrapped
 from edgecache_env.policies.sb3.model import Model, hands_out_state
-from edgecache_env.policies.seat import Seat
+from edgecache_env.policies.context import PolicyContext
 from edgecache_env.wrappers.local import LocalViews
 
 
@@ -29,39 +29,39 @@ def make_policy(policy: Any, env: gym.Env[Any, Any], /, **options: Any) -> Polic
         env: an EdgeCache environment, wrapped or not.
         options: the policy's knobs; the defaults are those tuned for the scenario's id.
     """
-    return policy_for(policy, Seat.at(env), options)
+    return policy_for(policy, PolicyContext.at(env), options)
 
 
-def policy_for(policy: Any, seat: Seat, options: Mapping[str, Any], per_cell: bool = False) -> Policy:
+def policy_for(policy: Any, context: PolicyContext, options: Mapping[str, Any], per_cell: bool = False) -> Policy:
     """With `per_cell`, or where the policy shows itself to be one cell's, the result is a `Team`."""
     if not per_cell and not (isinstance(policy, str) and PolicyName.parse(policy).per_cell):
-        made = built(policy, seat, options)
-        is_local = isinstance(made, Model) and seat.bare and not made.fits(seat) and made.fits(seat.of_one_cell())
+        made = built(policy, context, options)
+        is_local = isinstance(made, Model) and context.bare and not made.fits(context) and made.fits(context.of_one_cell())
         if not is_local and not isinstance(made, Mapping):
-            return _adapted(made, seat)
+            return _adapted(made, context)
         policy, options = made, {}
-    if not seat.bare:
+    if not context.bare:
         raise EdgeCacheError("Per-cell policies need an id, an environment with its own spaces, or parallel_env.")
-    views = LocalViews(seat.scenario)
-    return Team(agents_for(policy, dict.fromkeys(views.agents, seat.of_one_cell()), options), views)
+    views = LocalViews(context.scenario)
+    return Team(agents_for(policy, dict.fromkeys(views.agents, context.of_one_cell()), options), views)
 
 
-def agents_for(policy: Any, seats: Mapping[str, Seat], options: Mapping[str, Any]) -> Agents:
+def agents_for(policy: Any, contexts: Mapping[str, PolicyContext], options: Mapping[str, Any]) -> Agents:
     """A policy of its own for each agent, so that no memory is shared between cells."""
     policies = {}
-    for agent, seat in seats.items():
-        made = built(policy, seat, options)
+    for agent, context in contexts.items():
+        made = built(policy, context, options)
         if isinstance(made, Mapping):
-            LocalViews(seat.scenario).check_agents(made, "policy")
+            LocalViews(context.scenario).check_agents(made, "policy")
             policy, options = made, {}
-            made = built(made[agent], seat, {})
+            made = built(made[agent], context, {})
         if plays_unwrapped(made):
             raise EdgeCacheError(f"{type(made).__name__} needs the whole observation, so it has no {PER_CELL} form.")
         if isinstance(made, Model) and hands_out_state(made.model):  # It can be shared, and so is loaded only once.
             policy, options = policy if isinstance(policy, Mapping) else made, {}
         elif not inspect.isclass(find_factory(PolicyName.parse(policy).base) if isinstance(policy, str) else policy):
             made = _own_copy(made)
-        policies[agent] = _adapted(made, seat)
+        policies[agent] = _adapted(made, context)
     return Agents(policies)
 
 
@@ -74,10 +74,10 @@ def _own_copy(made: Any) -> Any:
         ) from None
 
 
-def built(policy: Any, seat: Seat, options: Mapping[str, Any]) -> Any:
+def built(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
     """The object that the user means, built if it has yet to be."""
     made: Any
-    scenario, options = seat.scenario, dict(options)
+    scenario, options = context.scenario, dict(options)
     if isinstance(policy, str | os.PathLike):
         name = PolicyName.parse(os.fspath(policy))
         policy, options = find_factory(name.base), name.options | options
@@ -93,11 +93,11 @@ def built(policy: Any, seat: Seat, options: Mapping[str, Any]) -> Any:
         made, options = Calling(policy, option_values(policy, scenario, options)), {}
     else:
         own, options = split_options(policy, options)
-        made = _build(policy, seat, own)
+        made = _build(policy, context, own)
     if is_model(made):
         return (made if isinstance(made, Model) else Model(made)).with_options(options)
     if isinstance(made, Mapping):
-        return {agent: built(each, seat, options) for agent, each in made.items()} if options else made
+        return {agent: built(each, context, options) for agent, each in made.items()} if options else made
     if options:
         raise EdgeCacheError(f"This policy takes no options, but was given {', '.join(options)}.")
     return made
@@ -114,10 +114,10 @@ def _takes_observations(function: Callable[..., Any]) -> bool:
     return not inspect.isclass(function) and first != "scenario"
 
 
-def _build(factory: Callable[..., Any], seat: Seat, options: dict[str, Any]) -> Any:
-    signature, scenario = inspect.signature(factory), seat.scenario.without_data()
+def _build(factory: Callable[..., Any], context: PolicyContext, options: dict[str, Any]) -> Any:
+    signature, scenario = inspect.signature(factory), context.scenario.without_data()
     keywords = option_values(factory, scenario, options)
-    keywords |= {name: getattr(seat, name) for name in SPACES if name in signature.parameters}
+    keywords |= {name: getattr(context, name) for name in SPACES if name in signature.parameters}
     arguments = (scenario,) if signature.parameters else ()
     try:
         signature.bind(*arguments, **keywords)
@@ -126,10 +126,10 @@ def _build(factory: Callable[..., Any], seat: Seat, options: dict[str, Any]) -> 
     return factory(*arguments, **keywords)
 
 
-def _adapted(made: Any, seat: Seat) -> Policy:
+def _adapted(made: Any, context: PolicyContext) -> Policy:
     if isinstance(made, Model):
-        return made.policy(seat)
-    if seat.vec_env is not None and not plays_unwrapped(made):
+        return made.policy(context)
+    if context.vec_env is not None and not plays_unwrapped(made):
         raise EdgeCacheError("A VecEnv serves only Stable-Baselines3 models. Pass one environment with its wrappers.")
     if isinstance(made, Policy):
         return made

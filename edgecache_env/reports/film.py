@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from edgecache_env.benchmark.seating import env_for
+from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.making import make_policy
 from edgecache_env.rendering.viewer import FRAMES_A_SECOND

@@ -18,7 +18,7 @@ from edgecache_env.policies.sb3 import statistics as stored
 from edgecache_env.policies.sb3.readings import Reading, bound_of, readings, shapes_of, through
 from edgecache_env.policies.sb3.steps import Flatten, Normalize, Stack, Step, VecStack
 from edgecache_env.policies.sb3.training import SWAPS, Training, may_change_observations
-from edgecache_env.policies.seat import Seat
+from edgecache_env.policies.context import PolicyContext
 from edgecache_env.support.arrays import Array
 from edgecache_env.wrappers.forms import Form, Swap
 
@@ -48,32 +48,32 @@ class Model:
             raise unknown_name("padding", str(options["padding"]), _PADDINGS)
         return replace(self, **options)
 
-    def fits(self, seat: Seat) -> bool:
-        return bool(readings(seat, *self._spaces(seat)))
+    def fits(self, context: PolicyContext) -> bool:
+        return bool(readings(context, *self._spaces(context)))
 
-    def policy(self, seat: Seat) -> "Predicting":
-        own, given, masks = Training.of(getattr(self.model, "env", None)), Training.of(seat.vec_env), self._masks(seat)
+    def policy(self, context: PolicyContext) -> "Predicting":
+        own, given, masks = Training.of(getattr(self.model, "env", None)), Training.of(context.vec_env), self._masks(context)
         for each in (own, given):
-            each.check(seat.wrappers, masked=masks is not None or self.masks == stored.NONE)
+            each.check(context.wrappers, masked=masks is not None or self.masks == stored.NONE)
         training = Training(own.names or given.names, own.inner or given.inner, own.normalizer or given.normalizer)
-        reading = self._reading(seat, training)
+        reading = self._reading(context, training)
         steps = [self._padded(step, training) for step in reading.steps]
-        source = self._statistics(seat, training, reading)
+        source = self._statistics(context, training, reading)
         if source is not None and (statistics := stored.load_statistics(source)).norm_obs:
             self._check_age(statistics, found_beside=self.statistics is None and isinstance(source, Path))
             steps = _with_statistics(reading, steps, statistics)
-        shape = (reading.form or seat).action_space.shape
-        flat = shape if shape != self._spaces(seat)[1].shape else None
+        shape = (reading.form or context).action_space.shape
+        flat = shape if shape != self._spaces(context)[1].shape else None
         return Predicting(
             self.model, reading.form, steps, masks, flat, source if isinstance(source, str | Path) else None
         )
 
-    def _spaces(self, seat: Seat) -> list[gym.Space[Any]]:
-        return [getattr(self.model, name, getattr(seat, name)) for name in SPACES]
+    def _spaces(self, context: PolicyContext) -> list[gym.Space[Any]]:
+        return [getattr(self.model, name, getattr(context, name)) for name in SPACES]
 
-    def _reading(self, seat: Seat, training: Training) -> Reading:
-        observations, actions = self._spaces(seat)
-        found = readings(seat, observations, actions)
+    def _reading(self, context: PolicyContext, training: Training) -> Reading:
+        observations, actions = self._spaces(context)
+        found = readings(context, observations, actions)
         if not found:
             unbounded = isinstance(observations, gym.spaces.Box) and not observations.is_bounded()
             hint = " Its observation has no bounds, as behind NormalizeObservation, whose statistics no zip holds."
@@ -111,13 +111,13 @@ class Model:
             )
         return Stack(step.length, padding == "zero")
 
-    def _statistics(self, seat: Seat, training: Training, reading: Reading) -> Any:
+    def _statistics(self, context: PolicyContext, training: Training, reading: Reading) -> Any:
         """A `VecNormalize`, a path, or None."""
         if self.statistics is not None:
             return None if isinstance(self.statistics, str) and self.statistics == stored.NONE else self.statistics
-        unknown = [type(each).__name__ for each in seat.wrappers if may_change_observations(each)]
+        unknown = [type(each).__name__ for each in context.wrappers if may_change_observations(each)]
         if training.normalizer is not None:
-            added = [each for each in seat.wrappers if isinstance(each, gym.ObservationWrapper)]
+            added = [each for each in context.wrappers if isinstance(each, gym.ObservationWrapper)]
             if training.normalizer.norm_obs and {type(each).__name__ for each in added} & set(unknown) - set(
                 training.names
             ):
@@ -126,7 +126,7 @@ class Model:
                     "them itself, give the option statistics=none; if not, give the VecNormalize as that option."
                 )
             return training.normalizer
-        swaps = isinstance(reading.form, Swap) or any(type(each).__name__ in SWAPS for each in seat.wrappers)
+        swaps = isinstance(reading.form, Swap) or any(type(each).__name__ in SWAPS for each in context.wrappers)
         normalized = hasattr(self.model, "observation_space") and stored.was_normalized(
             self.model, swaps, bool(unknown)
         )
@@ -153,7 +153,7 @@ class Model:
                 stacklevel=2,
             )
 
-    def _masks(self, seat: Seat) -> Callable[[Any], Any] | None:
+    def _masks(self, context: PolicyContext) -> Callable[[Any], Any] | None:
         if "action_masks" not in inspect.signature(self.model.predict).parameters:
             if self.masks is not None:
                 raise EdgeCacheError("This model takes no action masks.")
@@ -161,7 +161,7 @@ class Model:
         if self.masks is not None:
             given: Callable[[Any], Any] | None = None if self.masks == stored.NONE else self.masks
             return import_named(given) if isinstance(given, str) else given
-        if (masks := seat.masks) is None:
+        if (masks := context.masks) is None:
             raise EdgeCacheError(
                 "The model was trained with action masks, and this environment has no action_masks(). Pass evaluate "
                 "the one that has, or give the option masks=module:function (of the observation) or masks=none."

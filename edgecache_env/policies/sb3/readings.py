@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from edgecache_env.policies.sb3.steps import Flatten, Stack, Step, VecStack, arrays_of
-from edgecache_env.policies.seat import Seat
+from edgecache_env.policies.context import PolicyContext
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
 from edgecache_env.wrappers.forms import Form, all_forms
@@ -27,16 +27,16 @@ class Reading:
         return "+".join(step.name for step in self.steps)
 
 
-def readings(seat: Seat, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> list[Reading]:
-    """Every way from the seat's spaces to a model's."""
+def readings(context: PolicyContext, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> list[Reading]:
+    """Every way from the context's spaces to a model's."""
     found = []
-    forms: list[Form | None] = [None, *(all_forms(seat.scenario) if seat.bare else ())]
-    if seat.bare and isinstance(actions, spaces.Discrete) and actions.n > 1 and Evict.suits(seat.scenario):
-        forms.append(Evict(seat.scenario, int(actions.n) - 1))
-    if seat.bare and seat.scenario.is_queued:
-        forms.append(Downloads(seat.scenario))
+    forms: list[Form | None] = [None, *(all_forms(context.scenario) if context.bare else ())]
+    if context.bare and isinstance(actions, spaces.Discrete) and actions.n > 1 and Evict.suits(context.scenario):
+        forms.append(Evict(context.scenario, int(actions.n) - 1))
+    if context.bare and context.scenario.is_queued:
+        forms.append(Downloads(context.scenario))
     for form in forms:
-        shown = form or seat
+        shown = form or context
         space = shown.observation_space
         if not _same_or_flat(shown.action_space, actions):
             continue

@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.policies.seat import beneath_reshaping, layers
+from edgecache_env.policies.context import beneath_reshaping, layers
 
 # These change neither what a policy sees nor what its actions do.
 _IDLE = {

@@ -14,7 +14,7 @@ from edgecache_env.wrappers.local import LocalViews
 
 
 @dataclass(frozen=True)
-class Seat:
+class PolicyContext:
     """Adapters read it when a policy is made, and keep none of it but `masks`.
 
     Attributes:
@@ -33,7 +33,7 @@ class Seat:
     vec_env: Any = None
 
     @classmethod
-    def at(cls, env: Any, vec_env: Any = None, seed: int | None = None) -> "Seat":
+    def at(cls, env: Any, vec_env: Any = None, seed: int | None = None) -> "PolicyContext":
         """Varied settings have their values in the episode of `seed`, or else in the one under way."""
         scenario = scenario_of(env)
         scenario = getattr(layers(env)[0], "episode_scenario", scenario) if seed is None else drawn(scenario, seed)
@@ -41,9 +41,9 @@ class Seat:
         spaces = env.observation_space, env.action_space
         return cls(scenario, *spaces, tuple(layers(env)[1:]), keeps_spaces(env), masks, vec_env)
 
-    def of_one_cell(self) -> "Seat":
+    def of_one_cell(self) -> "PolicyContext":
         views = LocalViews(self.scenario)
-        return Seat(self.scenario, views.observation_space, views.action_space)
+        return PolicyContext(self.scenario, views.observation_space, views.action_space)
 
 
 def layers(env: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from edgecache_env.policies.names import PolicyName, find_factory
 from edgecache_env.policies.protocol import Policy, plays_unwrapped
 from edgecache_env.policies.sb3.model import Model
 from edgecache_env.policies.sb3.training import Training, is_vec_env
-from edgecache_env.policies.seat import Seat, beneath_reshaping, layers
+from edgecache_env.policies.context import PolicyContext, beneath_reshaping, layers
 from edgecache_env.scenario.validation import drawn
 
 
@@ -31,7 +31,7 @@ def env_for(policy: Any, source: ScenarioSource, /, **settings: Any) -> EdgeCach
     return EdgeCacheEnv(setup if isinstance(source, Setup) else setup.for_scoring(), render_mode=render_mode)
 
 
-def seated(
+def prepare(
     policy: Any, env: Any, options: Mapping[str, Any], settings: Mapping[str, Any], seed: int
 ) -> tuple[Policy, Any]:
     """The policy, made for the episode of `seed`, and the environment that it plays."""
@@ -45,18 +45,18 @@ def seated(
     elif settings:
         raise EdgeCacheError("Settings cannot change an environment that is already made; pass its id instead.")
     if isinstance(env, gym.Env) or is_vec_env(env):
-        return seated_at(policy, env, options, seed)
+        return prepare_single(policy, env, options, seed)
     scenario = drawn(scenario_of(env), seed)
     if hasattr(env, "agent_iter"):
         raise EdgeCacheError("Pass the parallel environment, not its turn-by-turn form.")
     if _is_ours(policy):
-        return seated_at(policy, env.unwrapped.core, options, seed)
+        return prepare_single(policy, env.unwrapped.core, options, seed)
     wrappers = tuple(layers(env)[1:])
-    seats = {a: Seat(scenario, env.observation_space(a), env.action_space(a), wrappers) for a in env.possible_agents}
-    return agents_for(policy, seats, options), env
+    contexts = {a: PolicyContext(scenario, env.observation_space(a), env.action_space(a), wrappers) for a in env.possible_agents}
+    return agents_for(policy, contexts, options), env
 
 
-def seated_at(
+def prepare_single(
     policy: Any, env: Any, options: Mapping[str, Any], seed: int, per_cell: bool = False
 ) -> tuple[Policy, Any]:
     """The same for one Gymnasium environment, or a Stable-Baselines3 `VecEnv`."""
@@ -67,11 +67,11 @@ def seated_at(
         except (AttributeError, EOFError, OSError):
             raise EdgeCacheError("This VecEnv leads to no EdgeCache environment; pass an id or parallel_env.") from None
     if not (per_cell or (isinstance(policy, str) and PolicyName.parse(policy).per_cell)):
-        policy, options = built(policy, Seat.at(env, seed=seed), options), {}
+        policy, options = built(policy, PolicyContext.at(env, seed=seed), options), {}
     if isinstance(policy, Model):
         for trained_in in (vec_env, getattr(policy.model, "env", None)):
             env = Training.of(trained_in).rewrapped(env)
-    made = policy_for(policy, Seat.at(env, vec_env, seed), options, per_cell)
+    made = policy_for(policy, PolicyContext.at(env, vec_env, seed), options, per_cell)
     return made, beneath_reshaping(env) if plays_unwrapped(made) else env
 
 

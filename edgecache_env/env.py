@@ -13,15 +13,16 @@ from edgecache_env.rendering.viewer import FRAMES_A_SECOND, RENDER_MODES, Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
+from edgecache_env.simulation import totals
 from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.simulation.placement import as_scores
-from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
+from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
 
 
 class Watcher(Protocol):
-    """Sees every reset and every slot, beneath all wrappers."""
+    """An observer that is told of every reset and every slot, beneath all wrappers."""
 
     def start(self, seed: int | None) -> None: ...
 
@@ -75,16 +76,16 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def __init__(self, preset: ScenarioSource = FLAGSHIP, render_mode: str | None = None, **settings: Any) -> None:
         _check_keywords(settings)
-        setup = self.setup = load_setup(preset, **settings)
-        self.scenario = setup.scenario
-        self.windows = setup.windows_for(0)
+        self.setup = load_setup(preset, **settings)
+        self.scenario = self.setup.scenario
+        self.windows = self.setup.windows_for(0)
         self.part: str | None = None  # of the trace, in this episode
         self.render_mode = render_mode
         self.scene = Viewer(self.scenario, render_mode) if render_mode else None
         self.reward_unit = Units.of(self.scenario).reward
         self.observation_space = observation_space(self.scenario)
         self.action_space = action_space(self.scenario)
-        self._simulator = Simulator(setup)
+        self._simulator = Simulator(self.setup)
         self._action_shape = (self.scenario.cells, self.scenario.files)
         self._slots_left = 0
         self.watcher: Watcher | None = None
@@ -99,16 +100,17 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
     ) -> tuple[Observation, dict[str, Any]]:
         """Start the episode of `seed`, or a random one, with empty caches."""
         super().reset(seed=seed)
-        self._slots_left = 0
+        self._slots_left = 0  # If the world cannot be made, no step may follow.
         seed_played = episode_seed(seed, self.np_random)
-        self._simulator.reset(0, self._simulator.world(seed_played))
+        self._simulator.reset(env=0, world=self._simulator.world(seed_played))
         self.part = self.setup.part(seed_played)
         self._slots_left = self.scenario.slots
         if self.scene:
             self.scene.start(self._simulator.state.observations.single(), self.episode_scenario)
         if self.watcher:
             self.watcher.start(seed)
-        return self._simulator.state.observations.single(), _info([0.0] * len(TOTALS))
+        state = self._simulator.state
+        return state.observations.single(), totals.to_info(totals.by_name(state.totals))
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Set the placement by the scores in `action`, and serve one slot's requests."""
@@ -120,15 +122,16 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         self._simulator.step(self._checked(action))
         self._slots_left -= 1
         state = self._simulator.state
-        totals = state.totals.tolist()[0]
-        if self.scenario.slots - self._slots_left <= self.scenario.warmup_slots:
+        slot_totals = totals.by_name(state.totals)
+        slots_played = self.scenario.slots - self._slots_left
+        if slots_played <= self.scenario.warmup_slots:
             state.episode_totals[0] = 0
         if self.scene:
-            self.scene.add(state.observations.single(), self.deliveries(), state.totals[0])
+            self.scene.add(state.observations.single(), self.deliveries(), slot_totals)
         if self.watcher:
             self.watcher.add(self)
-        reward = gain(totals, self.scenario.objective) / self.reward_unit
-        return reward, not self._slots_left, _info(totals)
+        reward = totals.gain(slot_totals, self.scenario.objective) / self.reward_unit
+        return reward, self._slots_left == 0, totals.to_info(slot_totals)
 
     def live_observation(self) -> Observation:
         """The observation in the simulator's own arrays, which the next step changes. Do not write to them."""
@@ -144,14 +147,14 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def episode_totals(self) -> dict[str, Any]:
         """The sums of `info` over the episode so far but for its warm-up, with `requested_bytes` and `hit_bytes`."""
-        totals = self._simulator.state.episode_totals[0].tolist()
-        return _info(totals) | {
-            name: int(value) for name, value in zip(TOTALS, totals, strict=True) if name not in INFO
-        }
+        sums = totals.by_name(self._simulator.state.episode_totals)
+        for name in totals.COUNTS:
+            sums[name] = int(sums[name])
+        return sums
 
     def last_totals(self) -> FloatArray:
         """The last slot's sums, in the order of `episode_totals`."""
-        return np.array(self._simulator.state.totals[0])
+        return np.array(self._simulator.state.totals.item(0))
 
     def last_requests(self) -> IntArray:
         """The last slot's requests: each one's user, then the files that would do. [requests, 1 + flexibility]."""
@@ -160,14 +163,14 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def deliveries(self) -> Deliveries:
         """What became of each request of the last slot."""
-        return self._simulator.state.deliveries.of_copy(0)
+        return self._simulator.state.deliveries.of_env(0)
 
     def contributions(self, action: Array) -> FloatArray:
         """What each cell's cache would gain beyond the others' under `action`: by default, seconds less its fetching.
 
         It looks at the coming slot's requests without stepping: it is for rewards, not for policies.
         """
-        return np.asarray(self._simulator.try_without_each(self._checked(action))[0])
+        return np.asarray(self._simulator.contributions(self._checked(action))[0])
 
     def track_contributions(self) -> None:
         """From now on, work out `contributions` within each step, which is several times faster."""
@@ -178,6 +181,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         return np.asarray(self._simulator.last_contributions()[0])
 
     def _checked(self, action: Array) -> FloatArray:
+        """The action as the simulator takes it, [1, cells, files]."""
         if not self._slots_left:
             raise ResetNeeded("The episode is over, or has not begun: call reset().")
         scores = as_scores(action, self._action_shape)[None]
@@ -185,22 +189,11 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         return scores
 
 
-def _info(totals: list[float]) -> dict[str, Any]:
-    no_cache, delay, fetch, requests, local, neighbor, misses, backhaul, _, _ = totals
-    return {
-        "no_cache_delay": no_cache,
-        "delay": delay,
-        "fetch_delay": fetch,
-        "requests": int(requests),
-        "local_hits": int(local),
-        "neighbor_hits": int(neighbor),
-        "misses": int(misses),
-        "backhaul_bytes": int(backhaul),
-    }
-
-
 def _check_keywords(settings: dict[str, Any]) -> None:
-    """TorchRL tries keywords of its own, and drops one only on a TypeError in Python's usual words."""
+    """Refuse a keyword that is not a setting.
+
+    TorchRL tries keywords of its own, and drops one only on a TypeError in Python's usual words.
+    """
     for key in settings:
         if key != "scenario" and key not in Scenario.model_fields:
             hint = unknown_name("setting", key, Scenario.model_fields)
@@ -210,7 +203,8 @@ def _check_keywords(settings: dict[str, Any]) -> None:
 def scenario_of(env: Any) -> Scenario:
     """The scenario of a single, batched or multi-agent environment, wrapped or not."""
     core = getattr(env, "unwrapped", env)
-    scenario = core.get_attr("scenario")[0] if hasattr(core, "get_attr") else getattr(core, "scenario", None)
+    holds_other_envs = hasattr(core, "get_attr")
+    scenario = core.get_attr("scenario")[0] if holds_other_envs else getattr(core, "scenario", None)
     if not isinstance(scenario, Scenario):
         raise EdgeCacheError(f"Expected an EdgeCache environment, not {env!r:.80}.")
     return scenario

@@ -18,24 +18,27 @@ from edgecache_env.rendering.viewer import Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
+from edgecache_env.simulation import totals
 from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.simulation.placement import as_scores
-from edgecache_env.simulation.records import INFO, TOTALS, Deliveries, gain
+from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
-from edgecache_env.support.arrays import Array, BoolArray, FloatArray, Observation
+from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
 from edgecache_env.support.threads import available_cores, run_parts, shares
 
 _LEAST_WORK = 125_000  # cells × files in a step that are worth waking a thread for
-_MASKS = tuple(f"_{name}" for name in INFO)
+_NOT_STARTED = -1  # as the number of slots left
+_NO_LIMIT = -1  # Gymnasium's `max_episode_steps` for none
+_INFO_MASKS = tuple(f"_{name}" for name in totals.INFO)
 
 
 class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
-    """Copies of `EdgeCacheEnv`, stepped together in compiled code. It equals `SyncVectorEnv` step for step.
+    """A batch of envs like `EdgeCacheEnv`, stepped together in compiled code. It equals `SyncVectorEnv` step for step.
 
     Args:
         autoreset_mode: any of Gymnasium's three.
         threads: by default every core makes worlds, and as many as the work repays take steps. Results do not
-            depend on it. World parts of your own run on one thread, copy by copy.
+            depend on it. World parts of your own run on one thread, env by env.
         max_episode_steps: truncate episodes there, as `gym.make` does.
         settings: as for `EdgeCacheEnv`.
     """
@@ -50,107 +53,114 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         max_episode_steps: int | None = None,
         **settings: Any,
     ) -> None:
-        limit = None if max_episode_steps == -1 else max_episode_steps  # Gymnasium's word for none
-        for name, count in (("num_envs", num_envs), ("threads", threads), ("max_episode_steps", limit)):
-            if (count is not None or name == "num_envs") and not (isinstance(count, Integral) and count >= 1):
-                raise EdgeCacheError(f"{name} should be 1 or more, not {count!r}.")
+        if max_episode_steps == _NO_LIMIT:
+            max_episode_steps = None
+        _check_count("num_envs", num_envs)
+        if threads is not None:
+            _check_count("threads", threads)
+        if max_episode_steps is not None:
+            _check_count("max_episode_steps", max_episode_steps)
         modes = [mode.value for mode in AutoresetMode]
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise unknown_name("autoreset_mode", str(autoreset_mode), modes)
-        setup = self.setup = load_setup(preset, **settings)
-        s = self.scenario = setup.scenario
-        self._simulator = Simulator(setup, num_envs)
-        self.num_envs, self.render_mode, self.reward_unit = int(num_envs), render_mode, Units.of(s).reward
+
+        self.setup = load_setup(preset, **settings)
+        scenario = self.setup.scenario
+        self.scenario = scenario
+        self.num_envs = int(num_envs)
+        self.render_mode = render_mode
+        self.reward_unit = Units.of(scenario).reward
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = EdgeCacheEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._scenes = [Viewer(s, render_mode) for _ in range(num_envs)] if render_mode else []
-        self.single_observation_space, self.single_action_space = observation_space(s), action_space(s)
+        self._simulator = Simulator(self.setup, num_envs)
+        self._scenes = [Viewer(scenario, render_mode) for _ in range(num_envs)] if render_mode else []
+        self.single_observation_space = observation_space(scenario)
+        self.single_action_space = action_space(scenario)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
-        self._threads = 1 if setup.parts else threads or available_cores()
-        self._step_threads = max(1, min(self._threads, threads or num_envs * s.cells * s.files // _LEAST_WORK))
-        self._rngs = [seeding.np_random() for _ in range(num_envs)]  # each with its seed
-        self._length = min(s.slots, limit or s.slots)
-        self._slots_left = np.full(num_envs, -1)  # −1 before the first reset
+
+        self._threads = 1 if self.setup.parts else threads or available_cores()
+        threads_worth_waking = num_envs * scenario.cells * scenario.files // _LEAST_WORK
+        self._step_threads = max(1, min(self._threads, threads or threads_worth_waking))
+        self._rngs_and_seeds = [seeding.np_random() for _ in range(num_envs)]
+        self._episode_slots = min(scenario.slots, max_episode_steps or scenario.slots)
+        self._slots_left = np.full(num_envs, _NOT_STARTED)
         self._played = np.zeros(num_envs, np.bool_)  # in the last step
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
-        vars(self).update(saved, _slots_left=saved["_slots_left"].copy())  # It may come back read-only.
+        vars(self).update(saved)
+        self._slots_left = self._slots_left.copy()  # It may come back read-only.
 
     @property  # type: ignore[misc]
     def np_random(self) -> tuple[np.random.Generator, ...]:  # type: ignore[override]
-        """Each copy's, as in `SyncVectorEnv`."""
-        return tuple(rng for rng, _ in self._rngs)
+        """Each env's random generator, as in `SyncVectorEnv`."""
+        return tuple(rng for rng, _ in self._rngs_and_seeds)
 
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        """Each copy's, as in `SyncVectorEnv`."""
-        return tuple(seed for _, seed in self._rngs)
+        """The seed of each env's generator, as in `SyncVectorEnv`."""
+        return tuple(seed for _, seed in self._rngs_and_seeds)
 
     @property
     def episode_scenarios(self) -> tuple[Scenario, ...]:
-        """For each copy, `scenario` with the values that `vary` drew for its episode."""
-        return tuple(self._simulator.state.scenario_of(copy) or self.scenario for copy in range(self.num_envs))
+        """For each env, `scenario` with the values that `vary` drew for its episode."""
+        return tuple(self._simulator.state.scenario_of(env) or self.scenario for env in range(self.num_envs))
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """An integer seeds copy i with `seed` + i. `options["reset_mask"]` picks the copies to reset."""
+        """Start new episodes. An integer seeds env i with `seed` + i, and `options["reset_mask"]` picks the envs."""
         if isinstance(seed, Sequence):
             seeds = list(seed)
         else:
-            seeds = [None if seed is None else int(seed) + copy for copy in range(self.num_envs)]
+            seeds = [None if seed is None else int(seed) + env for env in range(self.num_envs)]
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
         if len(seeds) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
             raise EdgeCacheError(f"A list of seeds, or a reset_mask of booleans, needs {self.num_envs} entries.")
-        for copy in np.flatnonzero(mask):
-            if seeds[copy] is not None:
-                self._rngs[copy] = seeding.np_random(seeds[copy])
+        for env in np.flatnonzero(mask):
+            if seeds[env] is not None:
+                self._rngs_and_seeds[env] = seeding.np_random(seeds[env])
         self._restart(mask, seeds)
-        return self._simulator.state.observations.batch(), _info(np.zeros((len(TOTALS), self.num_envs)), mask)
+        no_totals = np.zeros(self.num_envs, totals.TOTALS_DTYPE)
+        return self._simulator.state.observations.batch(), _info(no_totals, present=mask)
 
     def step(self, actions: Array) -> tuple[Observation, Array, BoolArray, BoolArray, dict[str, Any]]:
+        """Play one slot in each env, and start ended episodes anew as `autoreset_mode` says."""
+        state = self._simulator.state
         scores = as_scores(actions, (self.num_envs, self.scenario.cells, self.scenario.files))
         playing = self._slots_left > 0
-        copies, state = np.flatnonzero(playing), self._simulator.state
-        some_ended = len(copies) < self.num_envs
-        if some_ended and (self.autoreset_mode != AutoresetMode.NEXT_STEP or self._slots_left.min() < 0):
+        envs = np.flatnonzero(playing)
+        some_had_ended = len(envs) < self.num_envs
+        if some_had_ended and (self.autoreset_mode != AutoresetMode.NEXT_STEP or _NOT_STARTED in self._slots_left):
             raise ResetNeeded("An episode is over, or has not begun: call reset(), with a reset_mask if you like.")
-        self._simulator.check(scores, copies)
-        parts = shares(len(copies), self._threads if self._simulator.draws_next() else self._step_threads)
-        run_parts(lambda part: self._simulator.step(scores, copies[part]), parts, self._threads)
+
+        self._play(scores, envs)
         self._slots_left -= playing
         self._played = playing
-        for copy in copies.tolist() if self._scenes else ():
-            self._scenes[copy].add(self._observation_of(copy), state.deliveries.of_copy(copy), state.totals[copy])
         truncated = playing & (self._slots_left == 0)
-        if some_ended:
-            self._restart(~playing)
+        if some_had_ended:
+            self._restart(~playing)  # This also sets their totals to 0.
 
-        totals = state.totals.T.copy()  # All 0 for a copy that was just reset.
-        rewards = gain(totals, self.scenario.objective) / self.reward_unit
-        everyone = np.ones(self.num_envs, np.bool_)
+        rewards = totals.gain(state.totals, self.scenario.objective) / self.reward_unit
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
-            final = np.full(self.num_envs, None, object)
-            for copy in np.flatnonzero(truncated).tolist():
-                final[copy] = self._observation_of(copy)
-            info = _info(totals * ~truncated, everyone)
-            info |= {"final_obs": final, "final_info": _info(totals * truncated, truncated)}
-            info |= {"_final_obs": truncated.copy(), "_final_info": truncated.copy()}
-            self._restart(truncated)
+            info = self._restart_in_same_step(truncated)
         else:
-            info = _info(totals, everyone)
-        return state.observations.batch(), rewards, np.zeros(self.num_envs, np.bool_), truncated, info
+            info = _info(state.totals, present=np.ones(self.num_envs, np.bool_))
+        terminated = np.zeros(self.num_envs, np.bool_)
+        return state.observations.batch(), rewards, terminated, truncated, info
 
     def render(self) -> tuple[Any, ...] | None:
-        return tuple(scene.render() for scene in self._scenes) or None
+        """Each env's picture or text, or None without a `render_mode`."""
+        if not self._scenes:
+            return None
+        return tuple(scene.render() for scene in self._scenes)
 
     def close_extras(self, **_: Any) -> None:
         for scene in self._scenes:
             scene.close()
 
     def deliveries(self) -> Deliveries:
-        """What became of each request of the last slot, [copies, requests]; user −1 marks an empty place."""
+        """What became of each request of the last slot, [envs, requests]; user −1 marks an empty place."""
         return deepcopy(self._simulator.state.deliveries)
 
     def track_contributions(self) -> None:
@@ -158,29 +168,68 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         self._simulator.track_contributions()
 
     def last_contributions(self) -> FloatArray:
-        """Those of the last step, [copies, cells]; 0 for a copy that it reset instead."""
-        return np.asarray(self._simulator.last_contributions() * self._played[:, None])
+        """The cells' contributions in the last step, [envs, cells]; 0 for an env that it reset instead."""
+        return np.where(self._played[:, None], self._simulator.last_contributions(), 0.0)
+
+    def _play(self, scores: FloatArray, envs: IntArray) -> None:
+        """Play one slot in these envs, shared among threads."""
+        self._simulator.check(scores, envs)
+        threads = self._threads if self._simulator.draws_next() else self._step_threads
+        run_parts(lambda share: self._simulator.step(scores, envs[share]), shares(len(envs), threads), self._threads)
+        if self._scenes:
+            state = self._simulator.state
+            for env in envs.tolist():
+                slot_totals = totals.by_name(state.totals, env)
+                self._scenes[env].add(self._observation_of(env), state.deliveries.of_env(env), slot_totals)
+
+    def _restart_in_same_step(self, ended: BoolArray) -> dict[str, Any]:
+        """Start these envs anew. Returns the step's `info`, with their last observations and totals set apart."""
+        state = self._simulator.state
+        final_observations = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(ended).tolist():
+            final_observations[env] = self._observation_of(env)
+        final_totals = state.totals.copy()
+        final_totals[~ended] = 0
+        self._restart(ended)
+        info = _info(state.totals, present=np.ones(self.num_envs, np.bool_))
+        info["final_obs"] = final_observations
+        info["final_info"] = _info(final_totals, present=ended)
+        info["_final_obs"] = ended.copy()
+        info["_final_info"] = ended.copy()
+        return info
 
     def _restart(self, mask: BoolArray, seeds: Sequence[int | None] | None = None) -> None:
-        self._slots_left[mask] = -1
+        """Start a new episode in each env of the mask: that of its seed, or a random one."""
+        self._slots_left[mask] = _NOT_STARTED  # If a world cannot be made, no step may follow.
         # Setting a world up is mostly Python, which threads only slow down. Drawing its slots is mostly compiled.
-        worlds = {
-            copy: self._simulator.world(episode_seed(seeds[copy] if seeds else None, self._rngs[copy][0]))
-            for copy in np.flatnonzero(mask).tolist()
-        }
-        run_parts(lambda copy: self._simulator.reset(copy, worlds[copy]), list(worlds), self._threads)
-        self._slots_left[mask] = self._length
-        for copy in worlds if self._scenes else ():
-            self._scenes[copy].start(self._observation_of(copy), worlds[copy].scenario)
+        worlds = {}
+        for env in np.flatnonzero(mask).tolist():
+            rng, _ = self._rngs_and_seeds[env]
+            worlds[env] = self._simulator.world(episode_seed(seeds[env] if seeds else None, rng))
+        run_parts(lambda env: self._simulator.reset(env, worlds[env]), list(worlds), self._threads)
+        self._slots_left[mask] = self._episode_slots
+        if self._scenes:
+            for env, world in worlds.items():
+                self._scenes[env].start(self._observation_of(env), world.scenario)
 
-    def _observation_of(self, copy: int) -> Observation:
-        return {name: array.copy() for name, array in self._simulator.observation_of(copy).items()}
+    def _observation_of(self, env: int) -> Observation:
+        """One env's observation, in fresh arrays."""
+        return {name: entry.copy() for name, entry in self._simulator.observation_of(env).items()}
 
 
-def _info(totals: Array, present: BoolArray) -> dict[str, Any]:
-    """Gymnasium's batched form: an array for each key, and under `_key` which copies have it."""
+def _check_count(name: str, count: Any) -> None:
+    if not (isinstance(count, Integral) and count >= 1):
+        raise EdgeCacheError(f"{name} should be 1 or more, not {count!r}.")
+
+
+def _info(slot_totals: Array, present: BoolArray) -> dict[str, Any]:
+    """`info` in Gymnasium's batched form: an array for each key, and under `_key` which envs have it."""
     if not present.any():
         return {}
-    values = (*totals[:3], *totals[3 : len(INFO)].astype(np.int64))
-    masks = present[None].repeat(len(INFO), axis=0)
-    return dict(zip(INFO, values, strict=True)) | dict(zip(_MASKS, masks, strict=True))
+    info = {}
+    for total in totals.TOTALS:
+        if total.in_info:
+            info[total.name] = slot_totals[total.name].astype(np.int64 if total.is_count else np.float64)
+    masks = present[None].repeat(len(_INFO_MASKS), axis=0)
+    info.update(zip(_INFO_MASKS, masks, strict=True))
+    return info

@@ -91,7 +91,7 @@ class SB3VecEnv(BatchVecEnv):
             raise EdgeCacheError(f"The copies of a batch {method_name} together; call {method_name}() on the VecEnv.")
         result = self.get_attr(method_name, 0)[0](*arguments, **keywords)
         if isinstance(result, Deliveries):
-            return [result.of_copy(copy) for copy in self._get_indices(indices)]
+            return [result.of_env(copy) for copy in self._get_indices(indices)]
         by_copy = isinstance(result, tuple | list | np.ndarray) and len(result) == self.num_envs
         return [result[copy] if by_copy else result for copy in self._get_indices(indices)]
 

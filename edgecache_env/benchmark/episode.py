@@ -2,7 +2,7 @@
 
 import hashlib
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
@@ -49,39 +49,44 @@ class Episode:
 
 
 class Played(NamedTuple):
-    """`slots` is [slots, `slots.MEASURED`], the warm-up included."""
+    """An episode's row, and its array [slots, `slots.MEASURED`], which includes the warm-up."""
 
     episode: Episode
     slots: FloatArray
 
 
 @dataclass
-class _Record:
-    """The episode of `seed` as the base environment played it, whatever wrappers skipped, repeated or reset."""
+class _Recorder:
+    """A watcher that records the episode of `seed` as the base environment played it.
+
+    So it does not matter what wrappers skip, repeat or reset.
+    """
 
     seed: int
     slots: int
     begun: bool = False
-    broken_off: bool = False
+    broken_off: bool = False  # by a reset after the first slot
     played: int = 0
     delays: list[FloatArray] = field(default_factory=list)
     slot_totals: list[FloatArray] = field(default_factory=list)
-    requests: Any = field(default_factory=hashlib.sha256)
-    totals: dict[str, Any] | None = None  # once it is whole
+    requests_hash: Any = field(default_factory=hashlib.sha256)
+    totals: dict[str, Any] | None = None  # once the episode is whole
 
     def start(self, seed: int | None) -> None:
-        self.broken_off |= self.played > 0
+        if self.played > 0:
+            self.broken_off = True
         self.begun = self.broken_off or seed == self.seed
 
     def add(self, env: EdgeCacheEnv) -> None:
-        if self.begun and not self.broken_off:
-            self.played += 1
-            self.delays.append(env.deliveries().delay)
-            self.slot_totals.append(env.last_totals())
-            if not env.scenario.is_trace:
-                self.requests.update(env.last_requests().astype("<i8").tobytes() + b"|")
-            if self.played == self.slots:
-                self.totals = env.episode_totals()
+        if not self.begun or self.broken_off:
+            return
+        self.played += 1
+        self.delays.append(env.deliveries().delay)
+        self.slot_totals.append(env.last_totals())
+        if not env.scenario.is_trace:
+            self.requests_hash.update(env.last_requests().astype("<i8").tobytes() + b"|")
+        if self.played == self.slots:
+            self.totals = env.episode_totals()
 
 
 def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Played:
@@ -91,50 +96,68 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Pl
         own_seed: the policy's; by default it follows from `seed`.
     """
     core = core_of(env)
-    own_seed = policy_seed(seed) if own_seed is None else own_seed
-    record = core.watcher = _Record(seed, core.scenario.slots)
-    deciding, over = 0.0, False
+    if own_seed is None:
+        own_seed = policy_seed(seed)
+    recorder = _Recorder(seed, core.scenario.slots)
+    core.watcher = recorder
+    deciding_seconds = 0.0
     try:
         observation, _ = env.reset(seed=seed)
-        if not record.begun:
+        if not recorder.begun:
             raise EdgeCacheError(f"A wrapper did not pass the seed {seed} on to reset, so this is another episode.")
         _seed_actions(env, own_seed)
         policy.reset(own_seed)
-        while not (over or record.totals or record.broken_off):
+        is_over = False
+        while not (is_over or recorder.totals or recorder.broken_off):
             start = time.perf_counter()
             action = policy.act(observation)
-            deciding += time.perf_counter() - start
-            observation, _, *ends, _ = env.step(action)
-            over = any(any(end.values()) if isinstance(end, dict) else end for end in ends)
+            deciding_seconds += time.perf_counter() - start
+            observation, _, terminated, truncated, _ = env.step(action)
+            is_over = _is_set(terminated) or _is_set(truncated)
     finally:
         core.watcher = None
-    if (totals := record.totals) is None:
+    episode = _episode_row(recorder, core, policy, deciding_seconds)
+    return Played(episode, measured(recorder.slot_totals, recorder.delays))
+
+
+def _is_set(flag: Any) -> bool:
+    """Whether `terminated` or `truncated` holds. PettingZoo gives one for each agent."""
+    return any(flag.values()) if isinstance(flag, dict) else bool(flag)
+
+
+def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, deciding_seconds: float) -> Episode:
+    """The row of an episode that has ended. It keeps each total that `Episode` has a field for."""
+    totals = recorder.totals
+    if totals is None:
         raise EdgeCacheError(
-            f"A wrapper, such as TimeLimit, ended the episode after {record.played} of its {record.slots} slots. "
-            f"Leave it out, or score shorter episodes with the setting slots={max(record.played, 1)}."
+            f"A wrapper, such as TimeLimit, ended the episode after {recorder.played} of its {recorder.slots} slots. "
+            f"Leave it out, or score shorter episodes with the setting slots={max(recorder.played, 1)}."
         )
-    totals |= {name: float(value) if totals["requests"] else 0.0 for name, value in ratios(totals).items()}
-    del totals["requested_bytes"], totals["hit_bytes"]
-    scored_delays = np.concatenate(record.delays[core.scenario.warmup_slots :])
-    episode = Episode(
+    has_requests = totals["requests"] > 0
+    scores = {name: float(value) if has_requests else 0.0 for name, value in ratios(totals).items()}
+    kept_totals = {column.name: totals[column.name] for column in fields(Episode) if column.name in totals}
+    scored_delays = np.concatenate(recorder.delays[core.scenario.warmup_slots :])
+    seed = recorder.seed
+    return Episode(
         seed=seed,
-        p95_delay=float(np.quantile(scored_delays, 0.95)) if totals["requests"] else 0.0,
-        decision_ms=1000 * deciding / record.slots,
+        p95_delay=float(np.quantile(scored_delays, 0.95)) if has_requests else 0.0,
+        decision_ms=1000 * deciding_seconds / recorder.slots,
         solver_gap=getattr(policy, "solver_gap", None),
-        slots=record.slots,
-        requests_hash=core.setup.window_hash(seed) if core.scenario.is_trace else record.requests.hexdigest(),
+        slots=recorder.slots,
+        requests_hash=core.setup.window_hash(seed) if core.scenario.is_trace else recorder.requests_hash.hexdigest(),
         part=core.setup.part(seed),
-        **totals,
+        **kept_totals,
+        **scores,
     )
-    return Played(episode, measured(record.slot_totals, record.delays))
 
 
 def core_of(env: Any) -> EdgeCacheEnv:
+    """The base environment beneath a Gymnasium or PettingZoo environment and its wrappers."""
     return cast(EdgeCacheEnv, env.unwrapped if isinstance(env, gym.Env) else env.unwrapped.core)
 
 
 def _seed_actions(env: Any, seed: int) -> None:
-    """A policy may sample from them."""
+    """Seed the action spaces, since a policy may sample from them."""
     spaces = [env.action_space] if isinstance(env, gym.Env) else map(env.action_space, env.possible_agents)
     for index, space in enumerate(spaces):
         space.seed(seed + index)

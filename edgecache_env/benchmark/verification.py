@@ -13,7 +13,7 @@ from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.slots import MEASURED
 from edgecache_env.benchmark.suites import SUITES, Suite
 from edgecache_env.loading.sources import load_setup
-from edgecache_env.simulation.records import INFO
+from edgecache_env.simulation.totals import INFO
 
 _TOLERANCE = 1e-6  # Logarithms and powers differ in the last bit from one CPU to the next.
 _NOT_REPEATABLE = ("decision_ms", "failure")

@@ -1,5 +1,8 @@
 """What there is to draw."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from edgecache_env.planning.snapshot import Snapshot
@@ -7,12 +10,29 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.records import Deliveries, Source
 from edgecache_env.support.arrays import Array, Observation
 
-# Each kind of source has a shape and a letter as well as a color, for eyes that cannot tell the colors apart.
-KINDS = {
-    "local hit": ((Source.LOCAL,), "#0072B2", "o", "o"),
-    "neighbor hit": ((Source.NEIGHBOR,), "#56B4E9", "D", "n"),
-    "miss": ((Source.RELAY, Source.MACRO), "#D55E00", "X", "x"),
-}
+
+class Outcome(NamedTuple):
+    """How a request can end, and how that is drawn. The marker and letter are for eyes that confuse the colors."""
+
+    name: str
+    sources: tuple[Source, ...]
+    color: str
+    marker: str
+    letter: str
+
+
+OUTCOMES = (
+    Outcome("local hit", sources=(Source.LOCAL,), color="#0072B2", marker="o", letter="o"),
+    Outcome("neighbor hit", sources=(Source.NEIGHBOR,), color="#56B4E9", marker="D", letter="n"),
+    Outcome("miss", sources=(Source.RELAY, Source.MACRO), color="#D55E00", marker="X", letter="x"),
+)
+
+
+class SlotDelay(NamedTuple):
+    """A slot's delay in seconds."""
+
+    without_caches: float
+    with_caches: float  # fetching included
 
 
 class Scene:
@@ -20,25 +40,33 @@ class Scene:
 
     Attributes:
         before, after: the observations around that slot; its requests were made at `before`'s positions.
-        delays: for each slot, the seconds without caches, and with them including fetches.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.title = scenario, scenario.base
+        self.scenario = scenario
+        self.title = scenario.base
 
     def start(self, observation: Observation) -> None:
-        self.before = self.after = Snapshot(self.scenario, observation)
+        """Begin an episode."""
+        self.after = Snapshot(self.scenario, observation)
+        self.before = self.after
         self.served: Deliveries | None = None
-        self.delays: list[tuple[float, float]] = []
+        self.delays: list[SlotDelay] = []
 
-    def add(self, observation: Observation, served: Deliveries, totals: Array) -> None:
-        self.before, self.after, self.served = self.after, Snapshot(self.scenario, observation), served
-        self.delays.append((totals[0], totals[1] + totals[2]))
+    def add(self, observation: Observation, served: Deliveries, totals: Mapping[str, float]) -> None:
+        """Move on by one slot."""
+        self.before = self.after
+        self.after = Snapshot(self.scenario, observation)
+        self.served = served
+        with_caches = totals["delay"] + totals["fetch_delay"]
+        self.delays.append(SlotDelay(without_caches=totals["no_cache_delay"], with_caches=with_caches))
 
     @property
     def caption(self) -> str:
-        without, with_caches = np.sum([(0, 0), *self.delays], axis=0)
-        saved = f", delay saved {1 - with_caches / without:.0%}" if without else ""
+        """A line with the slot's number and the delay saved so far."""
+        without_caches = sum(delay.without_caches for delay in self.delays)
+        with_caches = sum(delay.with_caches for delay in self.delays)
+        saved = f", delay saved {1 - with_caches / without_caches:.0%}" if without_caches else ""
         return f"slot {len(self.delays)} of {self.scenario.slots}{saved}"
 
     def sources(self) -> Array:

@@ -1,6 +1,7 @@
 """The three ways of showing a scene."""
 
 import logging
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from gymnasium.error import ResetNeeded
@@ -10,7 +11,7 @@ from edgecache_env.rendering.scene import Scene
 from edgecache_env.rendering.text import as_text
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.records import Deliveries
-from edgecache_env.support.arrays import Array, Observation
+from edgecache_env.support.arrays import Observation
 
 if TYPE_CHECKING:
     from edgecache_env.rendering.picture import Picture
@@ -33,20 +34,21 @@ class Viewer(Scene):
         return vars(self) | {"_picture": None}
 
     def start(self, observation: Observation, scenario: Scenario | None = None) -> None:
-        """`scenario` is the episode's, where settings vary."""
-        if scenario not in (None, self.scenario):
-            self.scenario = scenario or self.scenario
-            self.close()
+        """Begin an episode. `scenario` is the episode's own, where settings vary."""
+        if scenario is not None and scenario != self.scenario:
+            self.scenario = scenario
+            self.close()  # The picture was laid out for the old one.
         super().start(observation)
         if self.mode == "human":
             self.render()
 
-    def add(self, observation: Observation, served: Deliveries, totals: Array) -> None:
+    def add(self, observation: Observation, served: Deliveries, totals: Mapping[str, float]) -> None:
         super().add(observation, served, totals)
         if self.mode == "human":
             self.render()
 
     def render(self) -> Any:
+        """The scene as text or as pixels. In `human` mode it goes to a window instead."""
         if not hasattr(self, "after"):
             raise ResetNeeded("There is nothing to draw yet: call reset().")
         if self.mode == "ansi":
@@ -58,7 +60,10 @@ class Viewer(Scene):
             if self.mode == "human" and not self._picture.has_window:
                 logging.getLogger(__name__).warning("render_mode='human' found no display; use 'rgb_array' or 'ansi'.")
         self._picture.draw(self)
-        return self._picture.show(1 / FRAMES_A_SECOND) if self.mode == "human" else self._picture.pixels()
+        if self.mode == "human":
+            self._picture.show(1 / FRAMES_A_SECOND)
+            return None
+        return self._picture.pixels()
 
     def close(self) -> None:
         if self._picture is not None:

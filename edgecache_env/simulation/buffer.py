@@ -1,4 +1,4 @@
-"""Observations kept in one block of memory, so that a fresh one costs a single copy."""
+"""Observations kept in one piece of memory, so that a fresh one costs a single call to copy it."""
 
 import numpy as np
 from gymnasium import spaces
@@ -7,30 +7,32 @@ from edgecache_env.support.arrays import Array, Observation
 
 
 class ObservationBuffer:
-    """Each entry is a contiguous array [copies, ...] inside the block."""
+    """The memory of all the envs' observations. Each entry is a contiguous array [envs, ...] inside it."""
 
-    def __init__(self, space: spaces.Dict, copies: int) -> None:
-        def layout(*leading: int) -> np.dtype[np.void]:
-            return np.dtype(
-                [(name, box.dtype, (*leading, *(box.shape or ()))) for name, box in space.items()], align=True
-            )
-
+    def __init__(self, space: spaces.Dict, num_envs: int) -> None:
         self._names = tuple(space)
-        self._batched, self._single = layout(copies), layout()
-        self._block = np.zeros(self._batched.itemsize, np.uint8)
-
-    def _views(self, block: Array, layout: np.dtype[np.void]) -> Observation:
-        record: Array = np.ndarray((), layout, block)
-        return {name: record[name] for name in self._names}
+        self._batched_dtype = _record_dtype(space, leading_axes=(num_envs,))
+        self._single_dtype = _record_dtype(space, leading_axes=())
+        self._memory = np.zeros(self._batched_dtype.itemsize, np.uint8)
 
     def live(self) -> Observation:
-        """Views that change as the simulator steps."""
-        return self._views(self._block, self._batched)
+        """The entries as views, which change as the simulator steps."""
+        return self._views(self._memory, self._batched_dtype)
 
     def batch(self) -> Observation:
-        """A copy that nothing else refers to."""
-        return self._views(self._block.copy(), self._batched)
+        """The entries in fresh memory, which nothing else refers to."""
+        return self._views(self._memory.copy(), self._batched_dtype)
 
     def single(self) -> Observation:
-        """The same without the first axis, where there is one copy."""
-        return self._views(self._block.copy(), self._single)
+        """The same as `batch` without the first axis, for a buffer of one env."""
+        return self._views(self._memory.copy(), self._single_dtype)
+
+    def _views(self, memory: Array, dtype: np.dtype[np.void]) -> Observation:
+        record: Array = np.ndarray((), dtype, memory)
+        return {name: record[name] for name in self._names}
+
+
+def _record_dtype(space: spaces.Dict, leading_axes: tuple[int, ...]) -> np.dtype[np.void]:
+    """A structured dtype with a field for each entry of the observation."""
+    fields = [(name, box.dtype, leading_axes + (box.shape or ())) for name, box in space.items()]
+    return np.dtype(fields, align=True)

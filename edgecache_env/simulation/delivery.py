@@ -1,16 +1,24 @@
-"""Delivery: the only place where delay is computed. docs/model.md has the equations."""
+"""Delivery: the only place where delay is computed. docs/model.md has the equations.
+
+The kernels are in one file because they call each other. A file number of −1 stands for a file outside the catalog,
+which always misses, and comes from the first server.
+"""
 
 import math
 
 import numpy as np
 
-from edgecache_env.simulation.records import TOTALS, Deliveries, Loads, Network, Rules, Slots, Source
+from edgecache_env.simulation.records import Deliveries, Loads, Network, Rules, Slots, Source
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
-_NONE, _LOCAL, _NEIGHBOR, _RELAY, _MACRO = map(int, Source)
+_NONE = int(Source.NONE)
+_LOCAL = int(Source.LOCAL)
+_NEIGHBOR = int(Source.NEIGHBOR)
+_RELAY = int(Source.RELAY)
+_MACRO = int(Source.MACRO)
 
-_NO_CACHE, _DELAY, _FETCH, _REQUESTS, _LOCAL_HITS, _NEIGHBOR_HITS, _MISSES, _BACKHAUL, _ASKED, _HIT = range(len(TOTALS))
+_LARGEST_EXPONENT = 600.0  # e to a much higher power overflows.
 
 
 @lean_kernel
@@ -21,247 +29,377 @@ def deliver(
     loads: Loads,
     placement: Array,
     free_to_keep: Array,
-    out: Deliveries,
-    totals: FloatArray,
-    episode_totals: FloatArray,
-    copies: IntArray,
-) -> None:
-    """Serve the coming slot from `placement`, and add it to the totals that fetching began."""
-    for copy in copies:
-        _route_to_origin(copy, rules, network, slots, out)
-        if rules.congested:
-            _congest(copy, rules, network, slots, loads, out, out.no_cache_delay[copy])
-        _route_to_caches(copy, rules, network, slots, placement[copy], out)
-        if rules.congested:
-            _congest(copy, rules, network, slots, loads, out, out.delay[copy])
-        _add_up(copy, rules, network, slots, out, free_to_keep[copy], totals[copy])
-        for index in range(totals.shape[1]):
-            episode_totals[copy, index] += totals[copy, index]
-
-
-@lean_kernel
-def credit(
-    weights: tuple[float, float, float],
-    rules: Rules,
-    network: Network,
-    slots: Slots,
-    placement: Array,
     served: Deliveries,
-    fetch_delay: FloatArray,
-    scratch: tuple[Array, Deliveries],
-    out: FloatArray,
-    copies: IntArray,
+    totals: Array,
+    envs: IntArray,
 ) -> None:
-    """After `deliver`: what each cell's hits gained over their second-best sources, less its fetching.
+    """Serve the coming slot's requests from `placement`: fill `served`, and finish the totals that fetching began.
 
-    It is the cell's contribution wherever no request affects another.
-
-    Args:
-        weights: what a second saved, a hit and a byte hit each count.
-        scratch: like `placement` and `served`.
+    The slot is served twice: first as if every cache were empty, which gives `no_cache_delay`.
     """
-    (per_second, per_hit, per_byte), (others, trial) = weights, scratch
-    cells, files = placement.shape[1:]
-    for copy in copies:
-        size, home = network.size_bytes[copy], slots.fastest_cell[copy, slots.cursor[copy]]
-        for cell in range(cells):
-            for file in range(files):
-                others[copy, cell, file] = placement[copy, cell, file]
-        for cell in range(cells):
-            for request in range(served.user.shape[1]):
-                user, source = served.user[copy, request], served.source[copy, request]
-                is_own = (served.cell[copy, request] == cell) & ((source == _LOCAL) | (source == _NEIGHBOR))
-                trial.user[copy, request], trial.source[copy, request] = user, _RELAY
-                trial.cell[copy, request] = home[user] if is_own else -1  # Routing passes over the others.
-                trial.delay[copy, request] = served.no_cache_delay[copy, request]
-            others[copy, cell] = 0
-            _route_to_caches(copy, rules, network, slots, others[copy], trial)
-            for file in range(files):
-                others[copy, cell, file] = placement[copy, cell, file]
-            gained = -per_second * fetch_delay[copy, cell]
-            for request in range(served.user.shape[1]):
-                if trial.cell[copy, request] >= 0:
-                    gained += per_second * (trial.delay[copy, request] - served.delay[copy, request])
-                    gained += per_hit + per_byte * size[served.file[copy, request]]
-                    if trial.source[copy, request] != _RELAY:
-                        gained -= per_hit + per_byte * size[trial.file[copy, request]]
-            out[copy, cell] = gained
+    for env in envs:
+        _route_to_origin(env, rules, network, slots, served)
+        if rules.congested:
+            _count_link_loads(env, rules, network, slots, served, loads)
+            _apply_congestion(env, rules, network, slots, served, loads, out=served.no_cache_delay[env])
+
+        _route_to_caches(env, rules, network, slots, placement[env], served)
+        if rules.congested:
+            _count_link_loads(env, rules, network, slots, served, loads)
+            _apply_congestion(env, rules, network, slots, served, loads, out=served.delay[env])
+
+        _add_up(env, rules, network, slots, served, free_to_keep[env], totals)
 
 
 @lean_kernel
-def _add_up(
-    copy: int, rules: Rules, network: Network, slots: Slots, out: Deliveries, free_to_keep: Array, total: FloatArray
-) -> None:
-    slot = slots.cursor[copy]
-    no_cache_delay = delay = missed_bytes = hit_bytes = 0.0
-    local_hits = neighbor_hits = misses = 0
-    for request in range(out.source.shape[1]):
-        source, file = out.source[copy, request], out.file[copy, request]
-        no_cache_delay += out.no_cache_delay[copy, request]
-        delay += out.delay[copy, request]
-        local_hits += source == _LOCAL
-        neighbor_hits += source == _NEIGHBOR
-        misses += source >= _RELAY
-        size = network.size_bytes[copy, file] if file >= 0 else slots.outside_bytes[copy, slot, request]
-        missed_bytes += (source >= _RELAY) * size
-        hit_bytes += ((source == _LOCAL) | (source == _NEIGHBOR)) * size
-        if rules.free_admission and file >= 0:
-            free_to_keep[out.cell[copy, request], file] |= source == _RELAY
-    total[_NO_CACHE], total[_DELAY], total[_REQUESTS] = no_cache_delay, delay, local_hits + neighbor_hits + misses
-    total[_LOCAL_HITS], total[_NEIGHBOR_HITS], total[_MISSES] = local_hits, neighbor_hits, misses
-    total[_BACKHAUL] += missed_bytes
-    total[_ASKED], total[_HIT] = missed_bytes + hit_bytes, hit_bytes
-
-
-@lean_kernel
-def _route_to_origin(copy: int, rules: Rules, network: Network, slots: Slots, out: Deliveries) -> None:
-    """Fill `out` as if every cache were empty, with uncongested delays."""
-    slot = slots.cursor[copy]
-    rates, wanted = slots.link_rate[copy, slot], slots.files[copy, slot]
-    server, backhaul = network.server[copy], network.backhaul_rate[copy]
-    for request in range(len(wanted)):
-        user = slots.user[copy, slot, request]
-        source, home, sent, seconds = _NONE, -1, -1, 0.0
+def _route_to_origin(env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries) -> None:
+    """Fill `served` as if every cache were empty, with uncongested delays."""
+    slot = slots.cursor[env]
+    link_rate = slots.link_rate[env, slot]
+    acceptable = slots.files[env, slot]
+    backhaul_rate = network.backhaul_rate[env]
+    for request in range(len(acceptable)):
+        user = slots.user[env, slot, request]
+        source = _NONE
+        home = -1
+        sent_file = -1
+        delay = 0.0
         if user >= 0:
-            home = slots.fastest_cell[copy, slot, user]
-            relayed = rules.relay and home >= 0
-            radio = rules.rate_unit * (rates[user, home] if relayed else slots.macro_rate[copy, slot, user])
-            source, seconds = _RELAY if relayed else _MACRO, math.inf
-            for index in range(wanted.shape[1]):
-                file = wanted[request, index]
-                bits = 8 * (network.size_bytes[copy, file] if file >= 0 else slots.outside_bytes[copy, slot, request])
-                time = bits / radio + (bits / backhaul[server[file] if file >= 0 else 0, home] if relayed else 0)
+            home = slots.home[env, slot, user]
+            if rules.relay and home >= 0:
+                source = _RELAY
+                radio_rate = rules.rate_unit * link_rate[user, home]
+            else:
+                source = _MACRO
+                radio_rate = rules.rate_unit * slots.macro_rate[env, slot, user]
+
+            # Of the files that would do, the fastest is sent.
+            delay = math.inf
+            for option in range(acceptable.shape[1]):
+                file = acceptable[request, option]
+                bits = 8 * (network.size_bytes[env, file] if file >= 0 else slots.outside_bytes[env, slot, request])
+                seconds = bits / radio_rate
+                if source == _RELAY:
+                    server = network.server[env, file] if file >= 0 else 0
+                    seconds += bits / backhaul_rate[server, home]
                 if rules.server_seconds_per_bit:
-                    time = bits * rules.server_seconds_per_bit
-                if time < seconds:
-                    sent, seconds = file, time
-        out.user[copy, request], out.source[copy, request] = user, source
-        out.cell[copy, request], out.file[copy, request] = home, sent
-        out.delay[copy, request] = out.no_cache_delay[copy, request] = seconds
+                    seconds = bits * rules.server_seconds_per_bit
+                if seconds < delay:
+                    sent_file = file
+                    delay = seconds
+        served.user[env, request] = user
+        served.source[env, request] = source
+        served.cell[env, request] = home
+        served.file[env, request] = sent_file
+        served.delay[env, request] = delay
+        served.no_cache_delay[env, request] = delay
 
 
 @lean_kernel
 def _route_to_caches(
-    copy: int, rules: Rules, network: Network, slots: Slots, placement: Array, out: Deliveries
+    env: int, rules: Rules, network: Network, slots: Slots, placement: Array, served: Deliveries
 ) -> None:
-    """Move to a neighbor, and then to a cell in reach, each request that the routing rule sends there."""
-    slot, size, cells = slots.cursor[copy], network.size_bytes[copy], len(placement)
-    source, holder, sent, delay = out.source[copy], out.cell[copy], out.file[copy], out.delay[copy]
+    """Turn into hits the requests of `served` that a cache can take, with uncongested delays.
+
+    Each request starts as a miss whose `cell` is the user's home; one whose `cell` is −1 is left alone. It moves to a
+    neighbor, and then to a cell in reach, wherever the routing rule prefers that source.
+    """
+    slot = slots.cursor[env]
+    size = network.size_bytes[env]
+    source = served.source[env]
+    holder = served.cell[env]
+    sent_file = served.file[env]
+    delay = served.delay[env]
     for request in range(len(delay)):
-        user, home = out.user[copy, request], holder[request]
+        home = holder[request]
         if home < 0:
             continue
-        rates, wanted = slots.link_rate[copy, slot, user], slots.files[copy, slot, request]
+        link_rate = slots.link_rate[env, slot, served.user[env, request]]
+        acceptable = slots.files[env, slot, request]
+
         if rules.neighbor_rate:
-            cell, file = _neighbor(wanted, home, network.cluster[copy], placement, size)
-            time = 8 * size[file] * (2 / rules.neighbor_rate + 1 / (rules.rate_unit * rates[home]))
-            if cell >= 0 and (time <= delay[request] or not rules.fastest):
-                source[request], holder[request], sent[request], delay[request] = _NEIGHBOR, cell, file, time
-        only = _drawn_holder(wanted, rates, placement, slots.route_draw[copy, slot, request]) if rules.spread else -1
-        cell, file, time = -1, -1, math.inf
-        for index in range(len(wanted)):
-            candidate = wanted[index]
+            cell, file = _neighbor_copy(acceptable, home, network.cluster[env], placement, size)
+            seconds = 8 * size[file] * (2 / rules.neighbor_rate + 1 / (rules.rate_unit * link_rate[home]))
+            if cell >= 0 and (seconds <= delay[request] or not rules.fastest):
+                source[request] = _NEIGHBOR
+                holder[request] = cell
+                sent_file[request] = file
+                delay[request] = seconds
+
+        drawn_cell = -1
+        if rules.spread:
+            drawn_cell = _drawn_holder(acceptable, link_rate, placement, slots.route_draw[env, slot, request])
+        cell = -1
+        file = -1
+        seconds = math.inf
+        for option in range(len(acceptable)):
+            candidate = acceptable[option]
             if candidate < 0:
                 continue
-            fastest, best = -1, np.float32(0)
-            for other in range(cells):
-                rate = rates[other] * np.float32(placement[other, candidate] * ((only < 0) | (only == other)))
-                fastest = other if rate > best else fastest
-                best = rate if rate > best else best
-            local = 8 * size[candidate] / (rules.rate_unit * best)
-            if local < time:
-                cell, file, time = fastest, candidate, local
-        if cell >= 0 and (time <= delay[request] or not rules.fastest):
-            source[request], holder[request], sent[request], delay[request] = _LOCAL, cell, file, time
+            fastest_holder, rate = _fastest_holder(candidate, link_rate, placement, drawn_cell)
+            candidate_seconds = 8 * size[candidate] / (rules.rate_unit * rate)  # infinite if no cell has it
+            if candidate_seconds < seconds:
+                cell = fastest_holder
+                file = candidate
+                seconds = candidate_seconds
+        if cell >= 0 and (seconds <= delay[request] or not rules.fastest):
+            source[request] = _LOCAL
+            holder[request] = cell
+            sent_file[request] = file
+            delay[request] = seconds
 
 
 @lean_kernel
-def _neighbor(wanted: IntArray, home: int, cluster: IntArray, placement: Array, size: FloatArray) -> tuple[int, int]:
-    """The smallest wanted file that another cell of the home cluster holds, and the first such cell."""
-    holder, sent = -1, -1
-    for file in wanted:
-        if file >= 0 and (sent < 0 or size[file] < size[sent]):
+def _fastest_holder(file: int, link_rate: FloatArray, placement: Array, only_cell: int) -> tuple[int, np.float32]:
+    """The fastest cell in reach that holds a file, and its rate; −1 and 0 if there is none.
+
+    Args:
+        only_cell: the one cell that may serve, or −1 if any may.
+    """
+    fastest = -1
+    best_rate = np.float32(0)
+    for cell in range(len(placement)):
+        # This form compiles without branches. The processor cannot guess who holds a file, and wrong guesses are slow.
+        rate = link_rate[cell]
+        may_serve = (only_cell < 0) | (only_cell == cell)
+        is_better = (placement[cell, file] > 0) & may_serve & (rate > best_rate)
+        fastest = cell if is_better else fastest
+        best_rate = rate if is_better else best_rate
+    return fastest, best_rate
+
+
+@lean_kernel
+def _neighbor_copy(
+    acceptable: IntArray, home: int, cluster: IntArray, placement: Array, size: FloatArray
+) -> tuple[int, int]:
+    """The cell and the file of a neighbor hit, or −1 and −1.
+
+    It is the smallest acceptable file that another cell of the home's cluster holds, from the first such cell.
+    """
+    holder = -1
+    sent_file = -1
+    for file in acceptable:
+        if file >= 0 and (sent_file < 0 or size[file] < size[sent_file]):
             for cell in range(len(cluster)):
                 if placement[cell, file] > 0 and cell != home and cluster[cell] == cluster[home]:
-                    holder, sent = cell, file
+                    holder = cell
+                    sent_file = file
                     break
-    return holder, sent
+    return holder, sent_file
 
 
 @lean_kernel
-def _holds_any(wanted: IntArray, held: Array) -> bool:
+def _drawn_holder(acceptable: IntArray, link_rate: FloatArray, placement: Array, draw: float) -> int:
+    """A random one of the cells in reach that hold an acceptable file, by a uniform `draw`; −1 if there is none."""
+    holders = 0
+    for cell in range(len(link_rate)):
+        if link_rate[cell] > 0 and _holds_any(acceptable, placement[cell]):
+            holders += 1
+    to_skip = int(draw * holders)
+    for cell in range(len(link_rate)):
+        if link_rate[cell] > 0 and _holds_any(acceptable, placement[cell]):
+            if to_skip == 0:
+                return cell
+            to_skip -= 1
+    return -1
+
+
+@lean_kernel
+def _holds_any(files: IntArray, held: Array) -> bool:
     found = False
-    for file in wanted:
+    for file in files:
         found |= file >= 0 and held[file] > 0
     return found
 
 
 @lean_kernel
-def _drawn_holder(wanted: IntArray, rates: FloatArray, placement: Array, draw: float) -> int:
-    """One of the holders in reach, each as likely; −1 if there is none."""
-    holders = 0
-    for cell in range(len(rates)):
-        holders += rates[cell] > 0 and _holds_any(wanted, placement[cell])
-    skip = int(draw * holders)
-    for cell in range(len(rates)):
-        if rates[cell] > 0 and _holds_any(wanted, placement[cell]):
-            if skip == 0:
-                return cell
-            skip -= 1
-    return -1
+def _count_link_loads(env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, loads: Loads) -> None:
+    """Fill `loads` with the number of the slot's transfers on each link, and with the interference on each radio."""
+    macro_station = loads.radio.shape[1] - 1
+    for sender in range(macro_station + 1):
+        loads.radio[env, sender] = 0.0
+        loads.neighbor[env, sender] = 0.0
+        loads.backhaul[env, sender] = 0.0
+        loads.signal[env, sender] = 0.0
+    for request in range(served.source.shape[1]):
+        source = served.source[env, request]
+        if source == _NONE:
+            continue
+        sender, lone_rate = _radio_link(env, request, rules, slots, served)
+        loads.radio[env, sender] += 1
+        if rules.users_interfere and sender != macro_station and _disturbs_others(rules, source):
+            loads.signal[env, sender] += _snr(lone_rate, network.bandwidth_hz[env, sender])
+        if source == _NEIGHBOR:
+            loads.neighbor[env, served.cell[env, request]] += 1
+        elif source == _RELAY:
+            loads.backhaul[env, served.cell[env, request]] += 1
 
 
 @lean_kernel
-def _congest(
-    copy: int, rules: Rules, network: Network, slots: Slots, loads: Loads, out: Deliveries, delay: FloatArray
+def _apply_congestion(
+    env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, loads: Loads, out: FloatArray
 ) -> None:
-    """A link's rate is split among its transfers, or a cell's users interfere (Chen et al., eq. 5)."""
-    slot, macro = slots.cursor[copy], loads.radio.shape[1] - 1
-    radio, neighbor, backhaul, signal = (
-        loads.radio[copy],
-        loads.neighbor[copy],
-        loads.backhaul[copy],
-        loads.signal[copy],
-    )
-    for cell in range(macro + 1):
-        radio[cell] = neighbor[cell] = backhaul[cell] = signal[cell] = 0.0
-    for counting in (True, False):
-        for request in range(len(delay)):
-            user, source = out.user[copy, request], out.source[copy, request]
-            if source == _NONE:
-                continue
-            holder, file = out.cell[copy, request], out.file[copy, request]
-            sender = (
-                macro if source == _MACRO else slots.fastest_cell[copy, slot, user] if source == _NEIGHBOR else holder
-            )
-            rate = rules.rate_unit * (
-                slots.macro_rate[copy, slot, user] if sender == macro else slots.link_rate[copy, slot, user, sender]
-            )
-            interfering = rules.users_interfere and sender != macro
-            band = network.bandwidth_hz[copy, sender] if interfering else 1.0
-            snr = math.expm1(min(math.log(2) * rate / band, 600.0)) if interfering else 0.0
-            heard = snr * (rules.misses_interfere or source < _RELAY)
-            if counting:
-                radio[sender] += 1
-                signal[sender] += heard
-                neighbor[holder] += source == _NEIGHBOR
-                backhaul[holder] += source == _RELAY
-                continue
-            if rules.server_seconds_per_bit and source >= _RELAY:
-                continue  # It keeps its fixed time.
-            if interfering:
-                sinr = snr / (1 + (signal[sender] - heard))
-                rate = max(band * math.log1p(sinr) / math.log(2), min(rules.min_rate, rate))
-            else:
-                rate /= radio[sender]
-            per_bit = 1 / rate
-            if source == _NEIGHBOR:
-                per_bit += 2 * neighbor[holder] / rules.neighbor_rate
-            elif source == _RELAY:
-                server = network.server[copy, file] if file >= 0 else 0
-                per_bit += backhaul[holder] / network.backhaul_rate[copy, server, holder]
-            delay[request] = (
-                8
-                * (network.size_bytes[copy, file] if file >= 0 else slots.outside_bytes[copy, slot, request])
-                * per_bit
-            )
+    """Write to `out` each request's delay when its links carry `loads`, [requests]. No route changes.
+
+    The transfers on a link split its rate equally. With `users_interfere`, a cell's radio is the exception: each
+    transfer has the whole band, and the others' signals count as noise (Chen et al., eq. 5).
+    """
+    slot = slots.cursor[env]
+    macro_station = loads.radio.shape[1] - 1
+    for request in range(len(out)):
+        source = served.source[env, request]
+        is_miss = source >= _RELAY
+        if source == _NONE or (is_miss and rules.server_seconds_per_bit):
+            continue  # Such a miss keeps its fixed time.
+
+        sender, lone_rate = _radio_link(env, request, rules, slots, served)
+        if rules.users_interfere and sender != macro_station:
+            bandwidth_hz = network.bandwidth_hz[env, sender]
+            snr = _snr(lone_rate, bandwidth_hz)
+            own_signal = snr if _disturbs_others(rules, source) else 0.0
+            sinr = snr / (1 + (loads.signal[env, sender] - own_signal))
+            least_rate = min(rules.min_rate, lone_rate)
+            radio_rate = max(bandwidth_hz * math.log1p(sinr) / math.log(2), least_rate)
+        else:
+            radio_rate = lone_rate / loads.radio[env, sender]
+
+        cell = served.cell[env, request]
+        file = served.file[env, request]
+        seconds_per_bit = 1 / radio_rate
+        if source == _NEIGHBOR:  # The file takes two hops, from its holder to the user's home.
+            seconds_per_bit += 2 * loads.neighbor[env, cell] / rules.neighbor_rate
+        elif source == _RELAY:
+            server = network.server[env, file] if file >= 0 else 0
+            seconds_per_bit += loads.backhaul[env, cell] / network.backhaul_rate[env, server, cell]
+        size = network.size_bytes[env, file] if file >= 0 else slots.outside_bytes[env, slot, request]
+        out[request] = 8 * size * seconds_per_bit
+
+
+@lean_kernel
+def _radio_link(env: int, request: int, rules: Rules, slots: Slots, served: Deliveries) -> tuple[int, float]:
+    """Who sends a request's file over the air, as a place in `Loads`, and the rate in bit/s if no one else did."""
+    slot = slots.cursor[env]
+    user = served.user[env, request]
+    source = served.source[env, request]
+    if source == _MACRO:
+        macro_station = slots.link_rate.shape[3]  # It comes after the cells.
+        return macro_station, rules.rate_unit * slots.macro_rate[env, slot, user]
+    sender = slots.home[env, slot, user] if source == _NEIGHBOR else served.cell[env, request]
+    return sender, rules.rate_unit * slots.link_rate[env, slot, user, sender]
+
+
+@lean_kernel
+def _snr(rate: float, bandwidth_hz: float) -> float:
+    """The signal-to-noise ratio that gives a link its rate, by Shannon's formula: 2^(rate ÷ bandwidth) − 1."""
+    return math.expm1(min(math.log(2) * rate / bandwidth_hz, _LARGEST_EXPONENT))
+
+
+@lean_kernel
+def _disturbs_others(rules: Rules, source: int) -> bool:
+    """Whether a transfer from this source counts as interference. Hits always do."""
+    is_hit = source < _RELAY
+    return rules.misses_interfere or is_hit
+
+
+@lean_kernel
+def _add_up(
+    env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, free_to_keep: Array, totals: Array
+) -> None:
+    """Sum the slot's requests into its totals, and mark each relayed file as free to keep."""
+    slot = slots.cursor[env]
+    no_cache_delay = 0.0
+    delay = 0.0
+    local_hits = 0
+    neighbor_hits = 0
+    misses = 0
+    hit_bytes = 0.0
+    missed_bytes = 0.0
+    for request in range(served.source.shape[1]):
+        source = served.source[env, request]
+        file = served.file[env, request]
+        size = network.size_bytes[env, file] if file >= 0 else slots.outside_bytes[env, slot, request]
+        is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
+        is_miss = source >= _RELAY
+        no_cache_delay += served.no_cache_delay[env, request]
+        delay += served.delay[env, request]
+        local_hits += int(source == _LOCAL)
+        neighbor_hits += int(source == _NEIGHBOR)
+        misses += int(is_miss)
+        hit_bytes += size if is_hit else 0.0
+        missed_bytes += size if is_miss else 0.0
+        if rules.free_admission and file >= 0:
+            free_to_keep[served.cell[env, request], file] |= source == _RELAY
+
+    total = totals[env]
+    total["no_cache_delay"] = no_cache_delay
+    total["delay"] = delay
+    total["requests"] = local_hits + neighbor_hits + misses
+    total["local_hits"] = local_hits
+    total["neighbor_hits"] = neighbor_hits
+    total["misses"] = misses
+    total["backhaul_bytes"] += missed_bytes  # Fetching has put its bytes there.
+    total["requested_bytes"] = missed_bytes + hit_bytes
+    total["hit_bytes"] = hit_bytes
+
+
+@lean_kernel
+def credit(
+    weights: Array,
+    rules: Rules,
+    network: Network,
+    slots: Slots,
+    placement: Array,
+    served: Deliveries,
+    cell_fetch_delay: FloatArray,
+    other_cells: Array,
+    rerouted: Deliveries,
+    out: FloatArray,
+    envs: IntArray,
+) -> None:
+    """After `deliver`: write to `out` what each cell's hits gained over their second-best sources, less its fetching.
+
+    That is the cell's contribution wherever no request affects another.
+
+    Args:
+        weights: the objective, from `objective_weights`.
+        other_cells: scratch like `placement`, for the placement without one cell.
+        rerouted: scratch like `served`, for that cell's hits when they are served without it.
+    """
+    per_second_saved = -weights[0]["delay"]
+    per_second_fetching = weights[0]["fetch_delay"]
+    per_hit = weights[0]["local_hits"]  # Every objective counts a neighbor hit the same.
+    per_hit_byte = weights[0]["hit_bytes"]
+    cells, files = placement.shape[1:]
+    requests = served.user.shape[1]
+    for env in envs:
+        size = network.size_bytes[env]
+        home = slots.home[env, slots.cursor[env]]
+        for cell in range(cells):
+            for file in range(files):
+                other_cells[env, cell, file] = placement[env, cell, file]
+        for cell in range(cells):
+            # Make this cell's hits misses again. The other requests get no home, so routing passes over them.
+            for request in range(requests):
+                user = served.user[env, request]
+                source = served.source[env, request]
+                is_own_hit = (served.cell[env, request] == cell) & ((source == _LOCAL) | (source == _NEIGHBOR))
+                rerouted.user[env, request] = user
+                rerouted.source[env, request] = _RELAY
+                rerouted.cell[env, request] = home[user] if is_own_hit else -1
+                rerouted.delay[env, request] = served.no_cache_delay[env, request]
+
+            other_cells[env, cell] = 0
+            _route_to_caches(env, rules, network, slots, other_cells[env], rerouted)
+            for file in range(files):
+                other_cells[env, cell, file] = placement[env, cell, file]
+
+            gained = per_second_fetching * cell_fetch_delay[env, cell]
+            for request in range(requests):
+                was_own_hit = rerouted.cell[env, request] >= 0
+                if was_own_hit:
+                    gained += per_second_saved * (rerouted.delay[env, request] - served.delay[env, request])
+                    gained += per_hit + per_hit_byte * size[served.file[env, request]]
+                    hits_elsewhere = rerouted.source[env, request] != _RELAY
+                    if hits_elsewhere:
+                        gained -= per_hit + per_hit_byte * size[rerouted.file[env, request]]
+            out[env, cell] = gained

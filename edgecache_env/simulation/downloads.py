@@ -5,42 +5,48 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache_env.simulation.records import TOTALS, Deliveries, Network, Slots, Source
+from edgecache_env.simulation.records import Deliveries, Network, Slots, Source
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
-_FETCH, _BACKHAUL = TOTALS.index("fetch_delay"), TOTALS.index("backhaul_bytes")
 _RELAY = int(Source.RELAY)
-_ALMOST_WHOLE = np.nextafter(np.float32(1), np.float32(0))
+_ALMOST_WHOLE = np.nextafter(np.float32(1), np.float32(0))  # A part download must not round up to 1.
 _ROUNDING_BYTES = 1e-3  # Time for exactly n files must carry n files, whichever way its sum rounds.
 
 
 class Caches(NamedTuple):
-    """Each [copies, cells, files]. All but `downloaded`, in bytes, are entries of the observation."""
+    """The state of every copy under queued fetching, each [envs, cells, files]."""
 
-    wanted: Array
-    placement: Array
+    wanted: Array  # chosen, and so taking its room
+    placement: Array  # whole, and so able to serve
     free_to_keep: Array
-    download_progress: FloatArray
-    downloaded: FloatArray
+    download_progress: FloatArray  # the share that has arrived
+    downloaded_bytes: FloatArray  # the same exactly; it counts only while the progress is above 0
 
 
 @lean_kernel
-def admit(chosen: Array, caches: Caches, totals: FloatArray, copies: IntArray) -> None:
+def admit(chosen: Array, caches: Caches, totals: Array, envs: IntArray) -> None:
     """Before the slot: make `chosen` the wanted files. The others go, and those that are free to keep are whole."""
     cells, files = chosen.shape[1:]
-    for copy in copies:
-        totals[copy, _FETCH] = totals[copy, _BACKHAUL] = 0.0
+    for env in envs:
+        totals[env]["fetch_delay"] = 0.0
+        totals[env]["backhaul_bytes"] = 0.0
         for cell in range(cells):
-            new, wanted = chosen[copy, cell], caches.wanted[copy, cell]
-            whole, free = caches.placement[copy, cell], caches.free_to_keep[copy, cell]
-            progress = caches.download_progress[copy, cell]
+            is_chosen = chosen[env, cell]
+            is_wanted = caches.wanted[env, cell]
+            is_whole = caches.placement[env, cell]
+            is_free = caches.free_to_keep[env, cell]
+            progress = caches.download_progress[env, cell]
+            # Each of these loops is simple enough for vector instructions; one joint loop is not.
             for file in range(files):
-                wanted[file] = new[file]
+                is_wanted[file] = is_chosen[file]
             for file in range(files):
-                whole[file], free[file] = new[file] & (whole[file] | free[file]), 0
+                is_whole[file] = is_chosen[file] & (is_whole[file] | is_free[file])
+                is_free[file] = 0
             for file in range(files):
-                progress[file] = max(progress[file] * np.float32(new[file]), np.float32(whole[file]))
+                so_far = progress[file]
+                kept = so_far if is_chosen[file] else np.float32(0)
+                progress[file] = np.float32(1) if is_whole[file] else kept
 
 
 @lean_kernel
@@ -51,67 +57,107 @@ def download(
     slots: Slots,
     served: Deliveries,
     caches: Caches,
-    time_left: FloatArray,
+    spare_seconds: FloatArray,
     queue: IntArray,
-    totals: FloatArray,
-    episode_totals: FloatArray,
+    totals: Array,
     scores: FloatArray,
-    copies: IntArray,
+    envs: IntArray,
 ) -> None:
     """After the slot: spend each cell's spare backhaul on its wanted files, best score first.
 
     Args:
-        time_left, queue: scratch, [copies, cells] and [copies, files].
+        backhaul_seconds: what each cell has in a slot, [envs].
+        spare_seconds: scratch, [envs, cells].
+        queue: scratch, [envs, files].
     """
-    for copy in copies:
-        size, server, left = network.size_bytes[copy], network.server[copy], time_left[copy]
-        for cell in range(len(left)):
-            left[cell] = backhaul_seconds[copy]
+    for env in envs:
+        size = network.size_bytes[env]
+        server = network.server[env]
+        spare = spare_seconds[env]
+        for cell in range(len(spare)):
+            spare[cell] = backhaul_seconds[env]
+
+        # Relayed misses take the backhaul first.
         for request in range(served.source.shape[1]):
-            if served.source[copy, request] == _RELAY:
-                cell, file = served.cell[copy, request], served.file[copy, request]
-                sent = size[file] if file >= 0 else slots.outside_bytes[copy, slots.cursor[copy], request]
-                left[cell] -= 8 * sent / network.backhaul_rate[copy, server[file] if file >= 0 else 0, cell]
-                if file >= 0 and caches.wanted[copy, cell, file] & caches.free_to_keep[copy, cell, file]:
-                    caches.placement[copy, cell, file] = caches.download_progress[copy, cell, file] = 1
-        seconds = arrived = 0.0
-        for cell in range(len(left)):
-            if left[cell] > 0:
-                spent, got = _download_to(copy, cell, left[cell], network, caches, scores[copy, cell], queue[copy])
-                seconds, arrived = seconds + spent, arrived + got
-        for sums in (totals, episode_totals):
-            sums[copy, _FETCH] += fetch_cost * seconds
-            sums[copy, _BACKHAUL] += arrived
+            if served.source[env, request] != _RELAY:
+                continue
+            cell = served.cell[env, request]
+            file = served.file[env, request]
+            if file < 0:  # A file outside the catalog comes from the first server.
+                outside_bytes = slots.outside_bytes[env, slots.cursor[env], request]
+                spare[cell] -= 8 * outside_bytes / network.backhaul_rate[env, 0, cell]
+                continue
+            spare[cell] -= 8 * size[file] / network.backhaul_rate[env, server[file], cell]
+            if caches.wanted[env, cell, file] & caches.free_to_keep[env, cell, file]:
+                caches.placement[env, cell, file] = 1
+                caches.download_progress[env, cell, file] = 1
+
+        spent_seconds = 0.0
+        arrived_bytes = 0.0
+        for cell in range(len(spare)):
+            if spare[cell] > 0:
+                cell_seconds, cell_bytes = _download_to_cell(
+                    env=env,
+                    cell=cell,
+                    spare_seconds=spare[cell],
+                    network=network,
+                    caches=caches,
+                    score=scores[env, cell],
+                    queue=queue[env],
+                )
+                spent_seconds += cell_seconds
+                arrived_bytes += cell_bytes
+        totals[env]["fetch_delay"] += fetch_cost * spent_seconds
+        totals[env]["backhaul_bytes"] += arrived_bytes
 
 
 @lean_kernel
-def _download_to(
-    copy: int, cell: int, seconds: float, network: Network, caches: Caches, score: FloatArray, queue: IntArray
+def _download_to_cell(
+    env: int, cell: int, spare_seconds: float, network: Network, caches: Caches, score: FloatArray, queue: IntArray
 ) -> tuple[float, float]:
-    """The seconds spent and the bytes downloaded."""
-    wanted, whole = caches.wanted[copy, cell], caches.placement[copy, cell]
-    progress, downloaded = caches.download_progress[copy, cell], caches.downloaded[copy, cell]
-    count, spent, arrived = 0, 0.0, 0.0
-    for file in range(len(wanted)):
-        if wanted[file] > whole[file]:
-            queue[count] = file
-            count += 1
-    while count:
-        first = 0
-        for index in range(1, count):
-            one, other = queue[index], queue[first]
-            if (score[one], progress[one], other) > (score[other], progress[other], one):
-                first = index
-        file = queue[first]
-        count -= 1
-        queue[first] = queue[count]
-        size, rate = network.size_bytes[copy, file], network.backhaul_rate[copy, network.server[copy, file], cell] / 8
-        downloaded[file] *= progress[file] > 0  # What arrived before the file was last dropped is gone.
-        step = min(size - downloaded[file], max(math.floor((seconds - spent) * rate + _ROUNDING_BYTES), 0))
-        downloaded[file] += step
-        spent, arrived = spent + step / rate, arrived + step
+    """Download one cell's wanted files in turn until its time is up. Returns the seconds spent and the bytes."""
+    is_wanted = caches.wanted[env, cell]
+    is_whole = caches.placement[env, cell]
+    progress = caches.download_progress[env, cell]
+    downloaded = caches.downloaded_bytes[env, cell]
+    waiting = 0
+    for file in range(len(is_wanted)):
+        if is_wanted[file] > is_whole[file]:
+            queue[waiting] = file
+            waiting += 1
+
+    spent_seconds = 0.0
+    arrived_bytes = 0.0
+    while waiting:
+        place = _next_in_queue(queue, waiting, score, progress)
+        file = queue[place]
+        waiting -= 1
+        queue[place] = queue[waiting]
+
+        size = network.size_bytes[env, file]
+        bytes_per_second = network.backhaul_rate[env, network.server[env, file], cell] / 8
+        if progress[file] == 0:  # What arrived before the file was last dropped is gone.
+            downloaded[file] = 0
+        possible_bytes = math.floor((spare_seconds - spent_seconds) * bytes_per_second + _ROUNDING_BYTES)
+        new_bytes = min(size - downloaded[file], max(possible_bytes, 0))
+        downloaded[file] += new_bytes
+        spent_seconds += new_bytes / bytes_per_second
+        arrived_bytes += new_bytes
         if downloaded[file] < size:
             progress[file] = min(np.float32(downloaded[file] / size), _ALMOST_WHOLE)
             break
-        whole[file] = progress[file] = 1
-    return spent, arrived
+        is_whole[file] = 1
+        progress[file] = 1
+    return spent_seconds, arrived_bytes
+
+
+@lean_kernel
+def _next_in_queue(queue: IntArray, waiting: int, score: FloatArray, progress: FloatArray) -> int:
+    """The place in the queue of the file that goes next: the best score, then the furthest along, then the lowest."""
+    first = 0
+    for place in range(1, waiting):
+        file = queue[place]
+        leader = queue[first]
+        if (score[file], progress[file], -file) > (score[leader], progress[leader], -leader):
+            first = place
+    return first

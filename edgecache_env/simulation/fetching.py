@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from edgecache_env.simulation.records import TOTALS, Network
+from edgecache_env.simulation.records import Network
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
-
-_FETCH, _BACKHAUL = TOTALS.index("fetch_delay"), TOTALS.index("backhaul_bytes")
 
 
 @lean_kernel
@@ -16,35 +14,49 @@ def fetch_at_once(
     chosen: Array,
     placement: Array,
     free_to_keep: Array,
-    fetch_delay: FloatArray,
-    totals: FloatArray,
-    copies: IntArray,
+    cell_fetch_delay: FloatArray,
+    totals: Array,
+    envs: IntArray,
 ) -> None:
     """Make `chosen` the placement, and start the slot's totals with the files that had to be fetched.
 
-    `fetch_delay` gets each cell's part of them, [copies, cells].
+    Args:
+        cell_fetch_delay: gets each cell's part of the total `fetch_delay`, [envs, cells].
     """
     cells, files = chosen.shape[1:]
-    for copy in copies:
-        size, server, total = network.size_bytes[copy], network.server[copy], totals[copy]
-        total[_FETCH] = total[_BACKHAUL] = 0.0
+    servers = network.backhaul_rate.shape[1]
+    for env in envs:
+        size = network.size_bytes[env]
+        server = network.server[env]
+        total = totals[env]
+        total["fetch_delay"] = 0.0
+        total["backhaul_bytes"] = 0.0
         for cell in range(cells):
-            new, held, free = chosen[copy, cell], placement[copy, cell], free_to_keep[copy, cell]
+            is_chosen = chosen[env, cell]
+            is_held = placement[env, cell]
+            is_free = free_to_keep[env, cell]
             seconds = 0.0
-            if network.backhaul_rate.shape[1] == 1:
+            if servers == 1:
                 # Whole bytes add exactly in any order, so this loop can use vector instructions.
-                fetched = 0
+                fetched_bytes = 0
                 for file in range(files):
-                    fetched += np.int64(size[file]) * (new[file] > held[file] | free[file])
-                seconds = 8 * fetched / network.backhaul_rate[copy, 0, cell]
-                total[_BACKHAUL] += fetched
+                    file_bytes = np.int64(size[file])
+                    needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
+                    fetched_bytes += file_bytes if needs_fetch else 0
+                seconds = 8 * fetched_bytes / network.backhaul_rate[env, 0, cell]
+                total["backhaul_bytes"] += fetched_bytes
             else:
                 for file in range(files):
-                    if new[file] > held[file] | free[file]:
-                        seconds += 8 * size[file] / network.backhaul_rate[copy, server[file], cell]
-                        total[_BACKHAUL] += size[file]
-            fetch_delay[copy, cell] = fetch_cost * seconds
-            total[_FETCH] += fetch_delay[copy, cell]
-        all_new, all_held, all_free = chosen[copy].flat, placement[copy].flat, free_to_keep[copy].flat
-        for index in range(cells * files):
-            all_held[index], all_free[index] = all_new[index], 0
+                    needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
+                    if needs_fetch:
+                        seconds += 8 * size[file] / network.backhaul_rate[env, server[file], cell]
+                        total["backhaul_bytes"] += size[file]
+            cell_fetch_delay[env, cell] = fetch_cost * seconds
+            total["fetch_delay"] += cell_fetch_delay[env, cell]
+
+        all_chosen = chosen[env].flat
+        all_held = placement[env].flat
+        all_free = free_to_keep[env].flat
+        for copy in range(cells * files):
+            all_held[copy] = all_chosen[copy]
+            all_free[copy] = 0

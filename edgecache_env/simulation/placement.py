@@ -5,30 +5,41 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.support.arrays import Array, FloatArray, IntArray
+from edgecache_env.simulation.records import SIZE_RANGE_DTYPE
+from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
-_SINGLE = np.dtype(np.float32)
-_GUESSES = 12  # Ties cannot be told apart by searching, so it must stop.
+_FLOAT32 = np.dtype(np.float32)
+
+# The search for the score at which a cell is full. These change its speed, and never its result.
+_MOST_GUESSES = 12  # Ties cannot be told apart by searching, so it must stop.
+_LEAST_STEP = 0.02  # of the gap between the two bounds
+_LARGEST_STEP = 0.9
+_FILES_WORTH_RANKING = 8
 
 
 class Workspace(NamedTuple):
-    """Scratch rows for `choose`, each [copies, files]."""
+    """Scratch rows for `choose`, each [envs, files]."""
 
-    score: FloatArray
-    key: FloatArray
-    file: IntArray
-    order: IntArray
+    remaining_scores: FloatArray  # of the files that are still in the running
+    listed_scores: FloatArray  # of the short list
+    listed_files: IntArray
+    heap: IntArray  # places in the short list
 
     @classmethod
-    def allocate(cls, copies: int, files: int, dtype: Any) -> "Workspace":
-        score, key = np.zeros((2, copies, files), dtype)
-        return cls(score, key, *np.zeros((2, copies, files), np.int32))
+    def allocate(cls, num_envs: int, files: int, dtype: Any) -> "Workspace":
+        shape = (num_envs, files)
+        return cls(
+            remaining_scores=np.zeros(shape, dtype),
+            listed_scores=np.zeros(shape, dtype),
+            listed_files=np.zeros(shape, np.int32),
+            heap=np.zeros(shape, np.int32),
+        )
 
 
 def as_scores(action: Any, shape: tuple[int, ...]) -> FloatArray:
     """The action as a contiguous float array. Doubles stay doubles, since rounding would make ties."""
-    if type(action) is np.ndarray and action.dtype is _SINGLE and action.shape == shape and action.flags.carray:
+    if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape and action.flags.carray:
         return action
     try:
         scores = np.asarray(action)
@@ -41,157 +52,216 @@ def as_scores(action: Any, shape: tuple[int, ...]) -> FloatArray:
     return scores if scores.flags.carray else np.array(scores, order="C")
 
 
+def chosen_by(scores: Array, size_bytes: FloatArray, capacity_bytes: FloatArray, held: Array) -> BoolArray:
+    """The files that `choose` takes in one env, [cells, files], for a policy that wants to know beforehand."""
+    size_range = np.zeros(1, SIZE_RANGE_DTYPE)
+    size_range["smallest"] = size_bytes.min()
+    size_range["largest"] = size_bytes.max()
+    chosen = np.zeros((1, *np.shape(scores)), np.int8)
+    choose(
+        size_bytes=size_bytes[None],
+        size_range=size_range,
+        capacity_bytes=capacity_bytes[None],
+        held=held[None],
+        workspace=Workspace.allocate(num_envs=1, files=len(size_bytes), dtype=float),
+        chosen=chosen,
+        scores=np.array(scores, float)[None],
+        envs=np.zeros(1, np.int64),
+    )
+    return np.asarray(chosen[0] > 0)
+
+
 @lean_kernel
-def has_nan(scores: FloatArray, copies: IntArray) -> bool:
-    found = np.int32(0)
-    for copy in copies:
+def has_nan(scores: FloatArray, envs: IntArray) -> bool:
+    """Whether any score of these envs is NaN."""
+    found = np.int32(0)  # With an integer and no early return, the loop can use vector instructions.
+    for env in envs:
         for cell in range(scores.shape[1]):
             for file in range(scores.shape[2]):
-                found = np.int32(found | np.int32(scores[copy, cell, file] != scores[copy, cell, file]))
+                is_nan = scores[env, cell, file] != scores[env, cell, file]
+                found = np.int32(found | np.int32(is_nan))
     return bool(found)
 
 
 @lean_kernel
 def choose(
-    size: FloatArray,
-    size_range: FloatArray,
-    capacity: FloatArray,
+    size_bytes: FloatArray,
+    size_range: Array,
+    capacity_bytes: FloatArray,
     held: Array,
     workspace: Workspace,
     chosen: Array,
     scores: FloatArray,
-    copies: IntArray,
+    envs: IntArray,
 ) -> None:
-    """Each cell takes files that score above 0, best first, skipping those that do not fit.
+    """Fill `chosen`: each cell takes the files that score above 0, best first, skipping those that do not fit.
 
     Ties go to the file of which more is `held`, then to the lower index. Sorting a row would cost more than the rest
     of the step. So a search finds a score above which all files surely fit, and only the next few are ranked.
     """
     cells, files = scores.shape[1:]
-    for copy in copies:
-        smallest, largest, sizes = size_range[copy, 0], size_range[copy, 1], size[copy]
-        key, listed, order, rest = (
-            workspace.key[copy],
-            workspace.file[copy],
-            workspace.order[copy],
-            workspace.score[copy],
-        )
+    for env in envs:
+        size = size_bytes[env]
+        smallest = size_range[env]["smallest"]
+        equal_sizes = smallest == size_range[env]["largest"]
+        remaining_scores = workspace.remaining_scores[env]
+        listed_scores = workspace.listed_scores[env]
+        listed_files = workspace.listed_files[env]
+        heap = workspace.heap[env]
         for cell in range(cells):
-            taken, row, room = chosen[copy, cell], scores[copy, cell], capacity[copy, cell]
+            taken = chosen[env, cell]
+            row = scores[env, cell]
+            room = capacity_bytes[env, cell]
             for file in range(files):
                 taken[file] = 0
             while room >= smallest:
-                low, high, used = _bracket(row, sizes, smallest == largest, room, key)
+                # Take all the files that surely fit.
+                low, high, used = _bracket_cutoff(row, size, equal_sizes, room, scratch=listed_scores)
                 for file in range(files):
                     taken[file] |= row[file] > high
                 room -= used
                 if high <= 0 or room < smallest:
                     break
-                count = _shortlist(row, low, high, key, listed)
-                room = _take_in_order(key, listed, held[copy, cell], count, order, sizes, smallest, room, taken)
+
+                # Rank those between the two bounds, and take what fits.
+                count = _shortlist(row, low, high, listed_scores, listed_files)
+                room = _take_in_order(
+                    listed_scores=listed_scores,
+                    listed_files=listed_files,
+                    count=count,
+                    held=held[env, cell],
+                    heap=heap,
+                    size=size,
+                    smallest=smallest,
+                    room=room,
+                    taken=taken,
+                )
                 if low <= 0 or room < smallest:
                     break
+
+                # Small files with lower scores may fit in what is left, so go round again with those.
                 for file in range(files):
-                    rest[file] = row[file] if (row[file] <= low) & (sizes[file] <= room) else 0
-                row = rest
+                    is_in_the_running = (row[file] <= low) & (size[file] <= room)
+                    remaining_scores[file] = row[file] if is_in_the_running else 0
+                row = remaining_scores
 
 
 @lean_kernel
-def _bracket(
-    row: FloatArray, size: FloatArray, equal: bool, room: float, scratch: FloatArray
+def _bracket_cutoff(
+    row: FloatArray, size: FloatArray, equal_sizes: bool, room: float, scratch: FloatArray
 ) -> tuple[Any, Any, float]:
-    """Scores `low` and `high`: the files above `high` fit, in the bytes returned, and those above `low` do not.
+    """Two scores, `low` and `high`, between which the cell becomes full, and the bytes of the files above `high`.
 
-    Both are 0 if all fit. `scratch` rounds a guess to the type of the scores, for faster comparisons.
+    The files above `high` fit together, and those above `low` do not. Both are 0 if all fit.
+
+    Args:
+        scratch: a number that passes through it takes the type of the scores, which makes comparisons faster.
     """
     scratch[0] = 0
-    low = high = scratch[0]
-    over = _load(row, size, equal, low)
-    if over <= room:
-        return low, high, over
+    low = scratch[0]
+    bytes_above_low = _bytes_above(row, size, equal_sizes, low)
+    if bytes_above_low <= room:
+        return low, low, bytes_above_low
     scratch[0] = 1
     high = scratch[0]
-    under = _load(row, size, equal, high)
-    if under > room:  # The scores go beyond the action space.
+    bytes_above_high = _bytes_above(row, size, equal_sizes, high)
+    if bytes_above_high > room:  # The scores go beyond the action space.
         scratch[0] = np.inf
         return high, scratch[0], 0.0
-    for _ in range(_GUESSES):
-        scratch[0] = high - (high - low) * min(max((room - under) / (over - under), 0.02), 0.9)
+
+    for _ in range(_MOST_GUESSES):
+        # Guess as if the bytes were spread evenly between the two bounds.
+        step = (room - bytes_above_high) / (bytes_above_low - bytes_above_high)
+        scratch[0] = high - (high - low) * min(max(step, _LEAST_STEP), _LARGEST_STEP)
         guess = scratch[0]
-        load = _load(row, size, equal, guess)
-        if load > room:
-            low, over = guess, load
+        bytes_above_guess = _bytes_above(row, size, equal_sizes, guess)
+        if bytes_above_guess > room:
+            low = guess
+            bytes_above_low = bytes_above_guess
         else:
-            high, under = guess, load
-        if room - under < size[0] and (equal or over - under < 8 * size[0]):
+            high = guess
+            bytes_above_high = bytes_above_guess
+        typical_size = size[0]
+        is_nearly_full = room - bytes_above_high < typical_size
+        few_lie_between = bytes_above_low - bytes_above_high < _FILES_WORTH_RANKING * typical_size
+        if is_nearly_full and (equal_sizes or few_lie_between):
             break
-    return low, high, under
+    return low, high, bytes_above_high
 
 
 @lean_kernel
-def _load(row: FloatArray, size: FloatArray, equal: bool, score: Any) -> float:
+def _bytes_above(row: FloatArray, size: FloatArray, equal_sizes: bool, score: Any) -> float:
     """The bytes of the files above a score. Integer sums can use vector instructions, and float sums cannot."""
-    if equal:
+    if equal_sizes:
         count = np.int32(0)
         for file in range(len(row)):
             count = np.int32(count + np.int32(row[file] > score))
         return float(count * size[0])
     total = 0
     for file in range(len(row)):
-        total += np.int64(size[file]) * (row[file] > score)
+        file_bytes = np.int64(size[file])
+        total += file_bytes if row[file] > score else 0
     return float(total)
 
 
 @lean_kernel
-def _shortlist(row: FloatArray, low: Any, high: Any, key: FloatArray, listed: IntArray) -> int:
-    """List the scores above `low` and up to `high`. Returns how many."""
+def _shortlist(row: FloatArray, low: Any, high: Any, listed_scores: FloatArray, listed_files: IntArray) -> int:
+    """List the files that score above `low` and up to `high`. Returns how many there are."""
     count = 0
     for file in range(len(row)):
-        listed[np.uint64(count)] = file  # An unsigned index spares Numba's test for a negative one.
-        count += (row[file] > low) & (row[file] <= high)
-    for index in range(count):
-        key[index] = row[listed[index]]
+        # To spare a branch, every file is written, and the next overwrites it unless it counts.
+        listed_files[np.uint64(count)] = file  # An unsigned index spares Numba's test for a negative one.
+        count += int((row[file] > low) & (row[file] <= high))
+    for place in range(count):
+        listed_scores[place] = row[listed_files[place]]
     return count
 
 
 @lean_kernel
 def _take_in_order(
-    key: FloatArray,
-    listed: IntArray,
-    held: Array,
+    listed_scores: FloatArray,
+    listed_files: IntArray,
     count: int,
+    held: Array,
     heap: IntArray,
     size: FloatArray,
     smallest: float,
     room: float,
     taken: Array,
 ) -> float:
-    """Take what fits of the short list, best first. Returns the room left."""
-    for index in range(count):
-        heap[index] = index
-    for index in range(count // 2 - 1, -1, -1):
-        _sift(key, listed, held, heap, index, count)
+    """Take what fits of the short list, best first, from a binary heap. Returns the room left."""
+    for place in range(count):
+        heap[place] = place
+    for parent in range(count // 2 - 1, -1, -1):
+        _sift_down(listed_scores, listed_files, held, heap, parent=parent, length=count)
     while count and room >= smallest:
-        file = listed[heap[0]]
+        file = listed_files[heap[0]]
         if size[file] <= room:
             taken[file] = 1
             room -= size[file]
         count -= 1
         heap[0] = heap[count]
-        _sift(key, listed, held, heap, 0, count)
+        _sift_down(listed_scores, listed_files, held, heap, parent=0, length=count)
     return room
 
 
 @lean_kernel
-def _sift(key: FloatArray, listed: IntArray, held: Array, heap: IntArray, parent: int, length: int) -> None:
+def _sift_down(
+    listed_scores: FloatArray, listed_files: IntArray, held: Array, heap: IntArray, parent: int, length: int
+) -> None:
+    """Move an item down the heap until it ranks before both its children."""
     while 2 * parent + 1 < length:
         best = parent
         for child in range(2 * parent + 1, min(2 * parent + 3, length)):
-            one, other = heap[child], heap[best]
-            if key[one] > key[other] or (
-                key[one] == key[other] and (held[listed[one]], other) > (held[listed[other]], one)
-            ):
+            rival = heap[child]
+            leader = heap[best]
+            if listed_scores[rival] > listed_scores[leader]:
                 best = child
+            elif listed_scores[rival] == listed_scores[leader]:
+                # The list is in the order of the files' numbers, so the lower place is the lower number.
+                wins_tie = (held[listed_files[rival]], -rival) > (held[listed_files[leader]], -leader)
+                if wins_tie:
+                    best = child
         if best == parent:
             return
         heap[parent], heap[best] = heap[best], heap[parent]

@@ -1,91 +1,87 @@
-"""The records that kernels read and write."""
+"""The groups of arrays that kernels read and write.
+
+Every array has the env as its first axis, which the shapes in the comments leave out. Add a field at the end of its
+group: Numba does not notice when two fields of one type change places.
+"""
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
 
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import FloatArray, IntArray
 
+# The bytes of the catalog's smallest and largest files.
+SIZE_RANGE_DTYPE = np.dtype([("smallest", np.float64), ("largest", np.float64)], align=True)
+
+# The discounted counts of requests that 1 stands for in the observation's `cell_demand` and `community_demand`.
+DEMAND_PEAKS_DTYPE = np.dtype([("cell", np.float64), ("community", np.float64)], align=True)
+
 
 class Source(IntEnum):
-    """Where a request was served from."""
+    """Where a request was served from. These numbers never change: users see them, and kernels hold them."""
 
     NONE = 0  # no request in this place
-    LOCAL = 1
-    NEIGHBOR = 2
-    RELAY = 3  # the origin, through the fastest cell in reach
+    LOCAL = 1  # a cell in the user's reach
+    NEIGHBOR = 2  # another cell of the home's cluster
+    RELAY = 3  # the origin, through the user's home
     MACRO = 4  # the origin, from the macro station
-
-
-TOTALS = (
-    "no_cache_delay",
-    "delay",
-    "fetch_delay",
-    "requests",
-    "local_hits",
-    "neighbor_hits",
-    "misses",
-    "backhaul_bytes",
-    "requested_bytes",
-    "hit_bytes",
-)
-INFO = TOTALS[:-2]  # those that a step's `info` shows
 
 
 class Rules(NamedTuple):
     """The scenario's delivery settings, as kernels take them. Rates are in bit/s."""
 
-    fastest: bool
-    spread: bool
-    relay: bool
-    congested: bool
-    users_interfere: bool
+    fastest: bool  # A request takes its fastest source, even where that is not a cache.
+    spread: bool  # A request takes a random one of the holders in reach.
+    relay: bool  # Misses come through the user's home, and not from the macro station.
+    congested: bool  # The transfers on a link slow each other.
+    users_interfere: bool  # On a cell's radio they do so by interference, and not by sharing its rate.
     misses_interfere: bool
     free_admission: bool
-    neighbor_rate: float
+    neighbor_rate: float  # 0 where cells do not pass files to each other
     min_rate: float
-    server_seconds_per_bit: float
-    rate_unit: float
+    server_seconds_per_bit: float  # Above 0, every miss takes this fixed time.
+    rate_unit: float  # what 1 stands for in the rates of `Slots`
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Rules":
-        s = scenario
         return cls(
-            s.routing == "fastest",
-            s.routing == "spread",
-            s.origin == "relay",
-            s.congestion != "none",
-            s.congestion == "interference",
-            s.interferers == "all",
-            s.free_admission,
-            1e6 * s.neighbor_mbps,
-            1e6 * s.min_rate_mbps,
-            s.server_seconds_per_bit,
-            Units.of(s).rate,
+            fastest=scenario.routing == "fastest",
+            spread=scenario.routing == "spread",
+            relay=scenario.origin == "relay",
+            congested=scenario.congestion != "none",
+            users_interfere=scenario.congestion == "interference",
+            misses_interfere=scenario.interferers == "all",
+            free_admission=scenario.free_admission,
+            neighbor_rate=1e6 * scenario.neighbor_mbps,
+            min_rate=1e6 * scenario.min_rate_mbps,
+            server_seconds_per_bit=scenario.server_seconds_per_bit,
+            rate_unit=Units.of(scenario).rate,
         )
 
 
 class Network(NamedTuple):
-    """What stays fixed in an episode. Here and below, the first axis is the copy of the environment."""
+    """The files and the wired links. They stay fixed in an episode, but for the files of a rolling catalog."""
 
     size_bytes: FloatArray  # [files]
     server: IntArray  # [files]
-    backhaul_rate: FloatArray  # [servers, cells]
+    backhaul_rate: FloatArray  # [servers, cells], bit/s
     cluster: IntArray  # [cells]
     bandwidth_hz: FloatArray  # [cells]
 
 
 class Slots(NamedTuple):
-    """A block of the world's slots, of which `cursor` is the coming one. Rates are in `Rules.rate_unit`."""
+    """A *block*: the next few slots of the world, drawn ahead. Rates are in `Rules.rate_unit`."""
 
-    cursor: IntArray
-    link_rate: FloatArray  # [slots, users, cells]
+    cursor: IntArray  # the place in the block of the coming slot
+    link_rate: FloatArray  # [slots, users, cells], 0 out of reach
     macro_rate: FloatArray  # [slots, users]
-    fastest_cell: IntArray  # [slots, users], −1 out of all reach
-    user: IntArray  # [slots, requests]
-    files: IntArray  # [slots, requests, flexibility]
-    route_draw: FloatArray  # [slots, requests]
+    home: IntArray  # [slots, users], the fastest cell in reach, or −1
+    user: IntArray  # [slots, requests], −1 for an empty place
+    files: IntArray  # [slots, requests, flexibility], the files that would do; −1 is a file outside the catalog
+    route_draw: FloatArray  # [slots, requests], uniform in [0, 1), for `routing="spread"`
     outside_bytes: FloatArray  # [slots, requests], the size of a file outside the catalog, or of a new one in it
 
 
@@ -93,29 +89,43 @@ class Deliveries(NamedTuple):
     """What became of each request of the last slot, [requests]. Delays are in seconds."""
 
     user: IntArray
-    source: IntArray
-    cell: IntArray  # the holder on a hit; on a miss the user's fastest cell, or −1
+    source: IntArray  # a `Source`
+    cell: IntArray  # the holder on a hit; on a miss the user's home, or −1
     file: IntArray
     delay: FloatArray
     no_cache_delay: FloatArray
 
+    @classmethod
+    def allocate(cls, num_envs: int, requests: int) -> "Deliveries":
+        shape = (num_envs, requests)
+        return cls(
+            user=np.zeros(shape, np.int32),
+            source=np.zeros(shape, np.int32),
+            cell=np.zeros(shape, np.int32),
+            file=np.zeros(shape, np.int32),
+            delay=np.zeros(shape),
+            no_cache_delay=np.zeros(shape),
+        )
+
+    def of_env(self, env: int) -> "Deliveries":
+        """One env's requests, without the empty places, in fresh arrays."""
+        is_request = self.source[env] > 0
+        return Deliveries._make([array[env][is_request] for array in self])
+
     def of_copy(self, copy: int) -> "Deliveries":
-        """Fresh arrays of one copy's requests, without the empty places."""
-        made = self.source[copy] > 0
-        return Deliveries(*[array[copy][made] for array in self])
+        """Another name for `of_env`, which programs may use."""
+        return self.of_env(copy)
 
 
 class Loads(NamedTuple):
-    """Transfers on each cell's links in a slot, [cells + 1]; the last is the macro station."""
+    """How busy each cell's links are in a slot, [cells + 1]. The last place is the macro station's."""
 
-    radio: FloatArray
-    neighbor: FloatArray
-    backhaul: FloatArray
-    signal: FloatArray  # summed SNR of the cell's transfers
+    radio: FloatArray  # transfers to users
+    neighbor: FloatArray  # transfers to other cells of the cluster
+    backhaul: FloatArray  # transfers from the origin
+    signal: FloatArray  # the summed SNR of the radio's transfers that interfere
 
-
-def gain(totals: Any, objective: str) -> Any:
-    """What the objective counts, in seconds, hits or bytes, from values in the order of `TOTALS`."""
-    if objective == "delay":
-        return totals[0] - totals[1] - totals[2]
-    return totals[4] + totals[5] if objective == "hits" else totals[9]
+    @classmethod
+    def allocate(cls, num_envs: int, cells: int) -> "Loads":
+        shape = (num_envs, cells + 1)
+        return cls(radio=np.zeros(shape), neighbor=np.zeros(shape), backhaul=np.zeros(shape), signal=np.zeros(shape))

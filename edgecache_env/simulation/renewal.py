@@ -4,21 +4,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache_env.simulation.records import Network, Slots
+from edgecache_env.simulation.records import Slots
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
+_NEARLY_ONE = 0.999  # The largest demand is shown as 1, but for rounding.
+_LEAST_PEAK = 1e-20
+
 
 class Arrivals(NamedTuple):
-    """For each request of a block, [copies, slots, requests]: whether it gives its file a number, and its server."""
+    """The files that join the catalog in a block, by request, [envs, slots, requests]."""
 
-    is_new: BoolArray
+    is_new: BoolArray  # whether the request gives its file a number
     server: IntArray
 
 
-class FileEntries(NamedTuple):
-    """The entries of the observation that go by a file's number, but for the caches'."""
+class Catalog(NamedTuple):
+    """All that goes by a file's number, but for the caches. The env is the first axis."""
 
+    size_bytes: FloatArray
+    server: IntArray
+    size_range: Array
+    demand_peaks: Array
+    # The rest are entries of the observation.
     file_size: FloatArray
     file_server: FloatArray
     file_known: Array
@@ -28,65 +36,83 @@ class FileEntries(NamedTuple):
 
 
 @lean_kernel
-def hide_unknown(known: Array, out: FloatArray, scores: FloatArray, copies: IntArray) -> None:
-    """A number that stands for no file cannot be chosen."""
-    for copy in copies:
-        in_use = known[copy]
+def hide_unknown(file_known: Array, out: FloatArray, scores: FloatArray, envs: IntArray) -> None:
+    """Write the scores to `out`, with 0 for each number that stands for no file, so that it cannot be chosen."""
+    for env in envs:
+        is_known = file_known[env]
         for cell in range(scores.shape[1]):
-            row, shown = scores[copy, cell], out[copy, cell]
+            row = scores[env, cell]
+            out_row = out[env, cell]
             for file in range(len(row)):
-                shown[file] = row[file] if in_use[file] else 0
+                out_row[file] = row[file] if is_known[file] else 0
 
 
 @lean_kernel
 def renew(
     size_unit: float,
+    servers: int,
     slots: Slots,
     arrivals: Arrivals,
-    network: Network,
-    size_range: FloatArray,
-    peaks: FloatArray,
-    entries: FileEntries,
-    held: tuple[Array, Array],
-    progress: FloatArray,
-    copies: IntArray,
+    catalog: Catalog,
+    placement: Array,
+    wanted: Array,
+    download_progress: FloatArray,
+    envs: IntArray,
 ) -> None:
-    """Between fetching and delivery. The old file is not asked for in this slot, so it may as well go before it.
+    """Give each of the coming slot's new files its number, and forget the old file that had that number.
+
+    This runs between fetching and delivery. The old file is not asked for in this slot, so it may as well go before it.
 
     Args:
-        held: `placement` and `wanted`. `progress` has no files unless fetching is queued.
+        size_unit: the bytes that 1 stands for in the observation.
+        wanted, download_progress: they have no files unless fetching is queued.
     """
-    for copy in copies:
-        slot, is_new = slots.cursor[copy], entries.file_is_new[copy]
+    is_queued = wanted.shape[2] > 0
+    for env in envs:
+        slot = slots.cursor[env]
+        is_new = catalog.file_is_new[env]
         for file in range(len(is_new)):
             is_new[file] = 0
         for request in range(arrivals.is_new.shape[2]):
-            if not arrivals.is_new[copy, slot, request]:
+            if not arrivals.is_new[env, slot, request]:
                 continue
-            file, size = slots.files[copy, slot, request, 0], slots.outside_bytes[copy, slot, request]
-            network.size_bytes[copy, file], entries.file_size[copy, file] = size, size / size_unit
-            size_range[copy, 0], size_range[copy, 1] = min(size_range[copy, 0], size), max(size_range[copy, 1], size)
-            network.server[copy, file] = arrivals.server[copy, slot, request]
-            entries.file_server[copy, file] = (network.server[copy, file] + 1) / network.backhaul_rate.shape[1]
-            entries.file_known[copy, file] = is_new[file] = 1
-            for cell in range(progress.shape[1]):
-                held[0][copy, cell, file] = held[1][copy, cell, file] = 0
-                if progress.shape[2]:
-                    progress[copy, cell, file] = 0
-            peaks[copy, 0] *= _forget(entries.cell_demand[copy], file)
-            peaks[copy, 1] *= _forget(entries.community_demand[copy], file)
+            file = slots.files[env, slot, request, 0]
+            size = slots.outside_bytes[env, slot, request]
+            server = arrivals.server[env, slot, request]
+
+            catalog.size_bytes[env, file] = size
+            catalog.server[env, file] = server
+            size_range = catalog.size_range[env]
+            size_range["smallest"] = min(size_range["smallest"], size)
+            size_range["largest"] = max(size_range["largest"], size)
+            catalog.file_size[env, file] = size / size_unit
+            catalog.file_server[env, file] = (server + 1) / servers
+            catalog.file_known[env, file] = 1
+            is_new[file] = 1
+
+            for cell in range(placement.shape[1]):
+                placement[env, cell, file] = 0
+                if is_queued:
+                    wanted[env, cell, file] = 0
+                    download_progress[env, cell, file] = 0
+            peaks = catalog.demand_peaks[env]
+            peaks["cell"] *= _forget_demand(catalog.cell_demand[env], file)
+            peaks["community"] *= _forget_demand(catalog.community_demand[env], file)
 
 
 @lean_kernel
-def _forget(demand: FloatArray, file: int) -> float:
-    """Clear a file's demand. If it was the largest, the rest are divided by the next largest, which is returned."""
-    was, top = np.float32(0), np.float32(0)
+def _forget_demand(demand: FloatArray, file: int) -> float:
+    """Clear a file's demand, and scale the rest so that the largest is 1 again. Returns what it was divided by."""
+    forgotten = np.float32(0)
     for row in range(len(demand)):
-        was, demand[row, file] = max(was, demand[row, file]), 0
-    if was < 0.999:
+        forgotten = max(forgotten, demand[row, file])
+        demand[row, file] = 0
+    if forgotten < _NEARLY_ONE:
         return 1.0
+    largest = np.float32(0)
     for value in demand.flat:
-        top = max(top, value)
-    for index in range(demand.size if top else 0):
-        demand.flat[index] /= top
-    return max(float(top), 1e-20)
+        largest = max(largest, value)
+    if largest:
+        for index in range(demand.size):
+            demand.flat[index] /= largest
+    return max(float(largest), _LEAST_PEAK)

@@ -1,4 +1,4 @@
-"""The arrays of one or more copies of a scenario, and how a world is written into them."""
+"""The arrays of one or more envs of a scenario, and how a world is written into them."""
 
 from typing import Any
 
@@ -10,8 +10,10 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.simulation.buffer import ObservationBuffer
 from edgecache_env.simulation.observation import fixed_entries, observation_space
-from edgecache_env.simulation.records import TOTALS, Deliveries, Loads, Network, Slots
+from edgecache_env.simulation.observing import LEAST_DEMAND
+from edgecache_env.simulation.records import DEMAND_PEAKS_DTYPE, SIZE_RANGE_DTYPE, Deliveries, Loads, Network, Slots
 from edgecache_env.simulation.renewal import Arrivals
+from edgecache_env.simulation.totals import TOTALS_DTYPE
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 from edgecache_env.world.models import signal_shapes
@@ -19,104 +21,135 @@ from edgecache_env.world.world import World
 
 
 class State:
-    """Every array has the copy as its first axis.
+    """All the arrays that the simulator steps. Each has the env as its first axis.
 
-    Attributes:
-        totals, episode_totals: the last slot's `TOTALS`, and their sums since the reset.
-        deliveries: the last slot, request by request.
-        downloaded: the bytes that have arrived of each file whose `download_progress` is between 0 and 1.
-        fetch_delay, contributions: each cell's in the last slot, with instant fetching and if tracked.
+    An array that the scenario does not need has an axis of length 0. The caches are entries of `observations`.
     """
 
-    def __init__(self, scenario: Scenario, copies: int) -> None:
-        check_memory(scenario, copies)
-        s = scenario
-        self._units = Units.of(s)
+    def __init__(self, scenario: Scenario, num_envs: int) -> None:
+        check_memory(scenario, num_envs)
+        self._units = Units.of(scenario)
         self._worlds: dict[int, World] = {}
-        block, requests = block_slots(s, copies), s.max_requests
+        self.block_slots = block_slots(scenario, num_envs)
+        block = self.block_slots
+        cells = scenario.cells
+        users = scenario.users
+        files = scenario.files
+        requests = scenario.max_requests
 
         def zeros(*shape: int, dtype: Any = np.float64) -> Array:
-            return np.zeros((copies, *shape), dtype)
+            return np.zeros((num_envs, *shape), dtype)
 
-        self.observations = ObservationBuffer(observation_space(s), copies)
-        self.totals, self.episode_totals = zeros(len(TOTALS)), zeros(len(TOTALS))
-        self.deliveries = Deliveries(*(zeros(requests, dtype=t) for t in [np.int32] * 4 + [np.float64] * 2))
+        # What is set as an episode starts.
         self.network = Network(
-            size_bytes=zeros(s.files),
-            server=zeros(s.files, dtype=np.int32),
-            backhaul_rate=zeros(s.servers, s.cells),
-            cluster=zeros(s.cells, dtype=np.int32),
-            bandwidth_hz=zeros(s.cells),
+            size_bytes=zeros(files),
+            server=zeros(files, dtype=np.int32),
+            backhaul_rate=zeros(scenario.servers, cells),
+            cluster=zeros(cells, dtype=np.int32),
+            bandwidth_hz=zeros(cells),
         )
+        self.size_range = zeros(dtype=SIZE_RANGE_DTYPE)
+        self.community = zeros(users, dtype=np.int32)
+        self.capacity_bytes = zeros(cells)
+        self.backhaul_seconds = zeros()
+
+        # The block: the world's next slots.
         self.slots = Slots(
             cursor=zeros(dtype=np.int64),
-            link_rate=zeros(block, s.users, s.cells, dtype=np.float32),
-            macro_rate=zeros(block, s.users, dtype=np.float32),
-            fastest_cell=zeros(block, s.users, dtype=np.int32),
+            link_rate=zeros(block, users, cells, dtype=np.float32),
+            macro_rate=zeros(block, users, dtype=np.float32),
+            home=zeros(block, users, dtype=np.int32),
             user=zeros(block, requests, dtype=np.int32),
-            files=zeros(block, requests, s.flexibility, dtype=np.int32),
-            route_draw=zeros(block, requests if s.routing == "spread" else 0),
+            files=zeros(block, requests, scenario.flexibility, dtype=np.int32),
+            route_draw=zeros(block, requests if scenario.routing == "spread" else 0),
             outside_bytes=zeros(block, requests),
         )
-        self.arrivals = Arrivals(*(zeros(block, requests * s.is_rolling, dtype=t) for t in (np.bool_, np.int32)))
-        self.positions = zeros(block, s.users, 2, dtype=np.float32)
-        self.signals = {name: zeros(block, *shape, dtype=np.float32) for name, shape in signal_shapes(s).items()}
-        self.loads = Loads(*(zeros(s.cells + 1) for _ in Loads._fields))
-        self.community, self.demand_peaks, self.size_range = (zeros(s.users, dtype=np.int32), zeros(2), zeros(2))
-        self.capacity_bytes, self.backhaul_seconds = zeros(s.cells), zeros()
-        self.chosen = zeros(s.cells, s.files, dtype=np.int8)
-        self.fetch_delay, self.contributions = zeros(s.cells), zeros(s.cells)
-        self.downloaded = zeros(s.cells, s.files if s.is_queued else 0)
+        most_arrivals = requests if scenario.is_rolling else 0
+        self.arrivals = Arrivals(
+            is_new=zeros(block, most_arrivals, dtype=np.bool_),
+            server=zeros(block, most_arrivals, dtype=np.int32),
+        )
+        self.positions = zeros(block, users, 2, dtype=np.float32)
+        self.signals = {name: zeros(block, *shape, dtype=np.float32) for name, shape in signal_shapes(scenario).items()}
 
-    def start(self, copy: int, world: World) -> None:
+        # What carries over from slot to slot.
+        self.observations = ObservationBuffer(observation_space(scenario), num_envs)
+        self.downloaded_bytes = zeros(cells, files if scenario.is_queued else 0)
+        self.demand_peaks = zeros(dtype=DEMAND_PEAKS_DTYPE)
+        self.episode_totals = zeros(dtype=TOTALS_DTYPE)
+
+        # The last slot.
+        self.chosen = zeros(cells, files, dtype=np.int8)
+        self.deliveries = Deliveries.allocate(num_envs, requests)
+        self.loads = Loads.allocate(num_envs, cells)
+        self.totals = zeros(dtype=TOTALS_DTYPE)
+        self.cell_fetch_delay = zeros(cells)  # with instant fetching
+        self.contributions = zeros(cells)  # if they are tracked
+
+    def start(self, env: int, world: World) -> None:
         """Begin an episode with empty caches and no history."""
-        self._worlds[copy] = world
-        s, entries = world.scenario, self.observations.live()
-        for array in (*entries.values(), *self.deliveries, self.totals, self.episode_totals):
-            array[copy] = 0
+        self._worlds[env] = world
+        scenario = world.scenario
+        entries = self.observations.live()
+        for entry in entries.values():
+            entry[env] = 0
         for name, values in fixed_entries(world).items():
-            entries[name][copy] = values
-        for name, array in zip(Network._fields, self.network, strict=True):
-            array[copy] = getattr(world, name)
-        self.community[copy], self.demand_peaks[copy] = world.site.community, 1e-20
-        self.size_range[copy] = world.size_bytes.min(), world.size_bytes.max()
-        self.capacity_bytes[copy], self.slots.outside_bytes[copy] = s.cell_capacity_bytes, s.file_bytes
-        self.backhaul_seconds[copy] = s.slot_backhaul_seconds
-        self.refill(copy)
+            entries[name][env] = values
+        for array in self.deliveries:
+            array[env] = 0
+        self.totals[env] = 0
+        self.episode_totals[env] = 0
+        self.demand_peaks[env] = LEAST_DEMAND
 
-    def scenario_of(self, copy: int) -> Scenario | None:
-        """With the settings of a copy's episode, once it has one."""
-        return self._worlds[copy].scenario if copy in self._worlds else None
+        for name, array in self.network._asdict().items():
+            array[env] = getattr(world, name)
+        self.size_range["smallest"][env] = world.size_bytes.min()
+        self.size_range["largest"][env] = world.size_bytes.max()
+        self.community[env] = world.site.community
+        self.capacity_bytes[env] = scenario.cell_capacity_bytes
+        self.backhaul_seconds[env] = scenario.slot_backhaul_seconds
+        self.slots.outside_bytes[env] = scenario.file_bytes
+        self.draw_block(env)
 
-    def refill(self, copy: int) -> None:
-        """Replace a copy's block of slots by its world's next."""
-        slots, block = self.slots, self._worlds[copy].advance(self.positions.shape[1])
-        here = np.s_[copy, : len(block.positions)]
-        np.multiply(block.link_rate, 1 / self._units.rate, out=slots.link_rate[here])
-        np.multiply(block.macro_rate, 1 / self._units.rate, out=slots.macro_rate[here])
-        np.divide(block.positions, self._units.area, out=self.positions[here])
-        _find_fastest_cells(slots.link_rate[here], slots.fastest_cell[here])
-        slots.user[here], slots.files[here] = block.requests.user, block.requests.files
-        slots.route_draw[here] = block.route_draw
-        if block.requests.size_bytes is not None:
-            slots.outside_bytes[here] = block.requests.size_bytes
-        if block.requests.is_new is not None and block.requests.server is not None:
-            self.arrivals.is_new[here], self.arrivals.server[here] = block.requests.is_new, block.requests.server
+    def scenario_of(self, env: int) -> Scenario | None:
+        """The scenario with the settings that `vary` drew for an env's episode, or None before its first."""
+        return self._worlds[env].scenario if env in self._worlds else None
+
+    def draw_block(self, env: int) -> None:
+        """Replace an env's block of slots by its world's next."""
+        block = self._worlds[env].advance(self.block_slots)
+        requests = block.requests
+        slots = self.slots
+        filled = np.s_[env, : len(block.positions)]  # The episode's last block may be short.
+        np.multiply(block.link_rate, 1 / self._units.rate, out=slots.link_rate[filled])
+        np.multiply(block.macro_rate, 1 / self._units.rate, out=slots.macro_rate[filled])
+        np.divide(block.positions, self._units.area, out=self.positions[filled])
+        _find_homes(slots.link_rate[filled], out=slots.home[filled])
+        slots.user[filled] = requests.user
+        slots.files[filled] = requests.files
+        slots.route_draw[filled] = block.route_draw
+        if requests.size_bytes is not None:
+            slots.outside_bytes[filled] = requests.size_bytes
+        if requests.is_new is not None and requests.server is not None:
+            self.arrivals.is_new[filled] = requests.is_new
+            self.arrivals.server[filled] = requests.server
         for name, signal in self.signals.items():
-            values = block.requests.signals.get(name)
-            if values is None or np.shape(values) != signal[here].shape:
-                raise EdgeCacheError(f"Your demand must give the signal {name!r} of shape {signal[here].shape}.")
-            np.clip(values, 0, 1, out=signal[here])
-        slots.cursor[copy] = 0
+            values = requests.signals.get(name)
+            if values is None or np.shape(values) != signal[filled].shape:
+                raise EdgeCacheError(f"Your demand must give the signal {name!r} of shape {signal[filled].shape}.")
+            np.clip(values, 0, 1, out=signal[filled])
+        slots.cursor[env] = 0
 
 
 @lean_kernel
-def _find_fastest_cells(link_rate: FloatArray, out: IntArray) -> None:
+def _find_homes(link_rate: FloatArray, out: IntArray) -> None:
+    """Write to `out` each user's fastest cell in each slot, or −1 out of all reach."""
     for slot in range(link_rate.shape[0]):
         for user in range(link_rate.shape[1]):
-            fastest, best = -1, np.float32(0)
+            home = -1
+            best_rate = np.float32(0)
             for cell in range(link_rate.shape[2]):
                 rate = link_rate[slot, user, cell]
-                fastest = cell if rate > best else fastest
-                best = rate if rate > best else best
-            out[slot, user] = fastest
+                home = cell if rate > best_rate else home
+                best_rate = rate if rate > best_rate else best_rate
+            out[slot, user] = home

@@ -1,11 +1,13 @@
-"""How hot loops are compiled.
+"""How hot loops are compiled. A *kernel* is a function that Numba compiles.
 
-Numba does not notice that a cached kernel's callee changed in another file, so a kernel calls only
-kernels of its own file. No kernel uses `fastmath` or `prange`: they change sums from run to run, and
-OpenMP threads do not survive a fork.
+Numba keeps compiled kernels on disk, and compiles one anew only when its own file or its arguments' types change. So a
+kernel calls only kernels of its own file, and takes from other files no number that may change. It reads shared
+sums through a structured dtype, whose fields are part of the type. No kernel uses `fastmath` or `prange`: they change
+sums from run to run, and OpenMP threads do not survive a fork.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, TypeVar, cast
 
@@ -24,7 +26,7 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use; the compiled code releases the GIL."""
+    """A kernel, which is compiled on first use and releases the GIL."""
     return _compile(function)
 
 
@@ -33,20 +35,35 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
-def bind(function: Callable[..., Any], *standing: Any, like: tuple[Any, ...]) -> Callable[..., Any]:
-    """A kernel's machine code with its first arguments filled in; it skips Numba's type lookup on each call.
+def bind(function: Callable[..., Any], /, *, per_call: Mapping[str, Any], **standing: Any) -> Callable[..., Any]:
+    """A kernel's machine code with its standing arguments filled in, which skips Numba's type lookup on each call.
 
-    Nothing checks the remaining arguments: they must have the types and memory layouts of `like`.
+    Args:
+        per_call: an example of each of the kernel's last arguments, which a call then gives in the kernel's order.
+            Nothing checks a call's arguments: they must have the examples' types and memory layouts.
+        standing: all the other arguments, by name.
     """
+    signature = inspect.signature(getattr(function, "py_func", function))
+    arguments = signature.bind(**standing, **per_call).args
+    last_names = list(signature.parameters)[len(standing) :]
+    if last_names != list(per_call):
+        raise TypeError(f"The last arguments of {function.__name__} are {last_names}, not {list(per_call)}.")
     if hasattr(function, "compile"):  # It is plain Python under NUMBA_DISABLE_JIT.
-        function = function.compile(tuple(numba.typeof(value) for value in (*standing, *like)))
-    return partial(function, *standing)
+        function = function.compile(tuple(numba.typeof(value) for value in arguments))
+    return partial(function, *arguments[: len(standing)])
 
 
 @intrinsic  # type: ignore[untyped-decorator]
-def _count_bits(_: Any, number: Any) -> Any:
-    return number(number), lambda _context, builder, _signature, arguments: builder.ctpop(arguments[0])
+def _count_bits_in_kernel(_typing_context: Any, number: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return number(number), generate
 
 
-# For kernels, as Numba lacks `int.bit_count`.
-count_bits: Callable[[Any], int] = (lambda number: int(number).bit_count()) if numba.config.DISABLE_JIT else _count_bits
+def _count_bits_in_python(number: Any) -> int:
+    return int(number).bit_count()
+
+
+# The number of 1 bits in an integer. It is for kernels, as Numba lacks `int.bit_count`.
+count_bits: Callable[[Any], int] = _count_bits_in_python if numba.config.DISABLE_JIT else _count_bits_in_kernel

@@ -9,7 +9,7 @@ from edgecache_env.errors import EdgeCacheError
 
 
 def write_atomically(path: Path, data: bytes) -> None:
-    """The file holds the old bytes or the new ones, whenever the process dies."""
+    """Write a file so that it holds the old bytes or the new ones, whenever the process dies."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:

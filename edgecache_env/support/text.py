@@ -9,15 +9,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, which `csv_value` removes."""
+    """Rows as the text of a CSV file.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe, which `csv_value` removes.
+    """
     out = io.StringIO()
     writer = csv.writer(out, lineterminator="\n")
     for row in rows:
-        writer.writerow(f"'{v}" if isinstance(v, str) and v.lstrip(" ").startswith(_FORMULA_STARTS) else v for v in row)
+        writer.writerow(_escaped(value) for value in row)
     return out.getvalue()
 
 
+def _escaped(value: object) -> object:
+    if isinstance(value, str) and value.lstrip(" ").startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
 def csv_value(field: str) -> str:
+    """The text that a field of `csv_text` stands for."""
     return field.removeprefix("'")
 
 

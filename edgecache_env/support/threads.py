@@ -10,12 +10,15 @@ Part = TypeVar("Part")
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The number of cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 @cache
 def _pool(_process: int, helpers: int) -> ThreadPoolExecutor:
-    """One for each process, since a forked child inherits no threads."""
+    """A pool of threads. Each process has its own, since a forked child inherits no threads."""
     return ThreadPoolExecutor(helpers, "edgecache")
 
 
@@ -27,16 +30,18 @@ def run_parts(work: Callable[[Part], None], parts: Sequence[Part], threads: int)
         for part in waiting:
             work(part)
 
-    futures = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(min(threads, len(parts)) - 1)]
+    helpers = min(threads, len(parts)) - 1
+    futures = [_pool(os.getpid(), threads - 1).submit(drain) for _ in range(helpers)]
     try:
         drain()
     finally:
         errors = [future.exception() for future in futures if not future.cancel()]
-    for error in filter(None, errors):
-        raise error
+    for error in errors:
+        if error is not None:
+            raise error
 
 
 def shares(count: int, threads: int) -> list[slice]:
-    """`count` items in equal runs, one for each thread."""
+    """Slices that split `count` items into equal runs, one for each thread."""
     parts = max(1, min(threads, count))
     return [slice(count * part // parts, count * (part + 1) // parts) for part in range(parts)]

@@ -1,0 +1,94 @@
+"""A slot's totals, and the objectives that weigh them. This is their one definition.
+
+To add a total, add a line to `TOTALS` and have a kernel write it by its name. `info`, an episode's sums, the batch's
+arrays and the table of slots all follow from that line. An episode's row keeps it once `Episode` has a field of that name.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from edgecache_env.support.arrays import Array, FloatArray, IntArray
+from edgecache_env.support.compiled import lean_kernel
+
+
+class Total(NamedTuple):
+    """A sum over one slot's requests or fetches."""
+
+    name: str
+    is_count: bool  # of requests or bytes, which users get as integers; the others are seconds
+    in_info: bool = True
+
+
+# `last_totals()` promises this order, so a new total goes last.
+TOTALS = (
+    Total("no_cache_delay", is_count=False),
+    Total("delay", is_count=False),
+    Total("fetch_delay", is_count=False),
+    Total("requests", is_count=True),
+    Total("local_hits", is_count=True),
+    Total("neighbor_hits", is_count=True),
+    Total("misses", is_count=True),
+    Total("backhaul_bytes", is_count=True),
+    Total("requested_bytes", is_count=True, in_info=False),
+    Total("hit_bytes", is_count=True, in_info=False),
+)
+NAMES = tuple(total.name for total in TOTALS)
+COUNTS = tuple(total.name for total in TOTALS if total.is_count)
+INFO = tuple(total.name for total in TOTALS if total.in_info)
+NOT_IN_INFO = tuple(total.name for total in TOTALS if not total.in_info)
+_COUNTS_IN_INFO = tuple(name for name in COUNTS if name in INFO)
+
+# Kernels read and write the totals as records of this type. Numba compiles them anew when it changes.
+TOTALS_DTYPE = np.dtype([(name, np.float64) for name in NAMES], align=True)
+
+# What each total counts for, by the setting `objective`.
+OBJECTIVES: dict[str, dict[str, float]] = {
+    "delay": {"no_cache_delay": 1.0, "delay": -1.0, "fetch_delay": -1.0},
+    "hits": {"local_hits": 1.0, "neighbor_hits": 1.0},
+    "byte-hits": {"hit_bytes": 1.0},
+}
+
+
+def gain(totals: Mapping[str, Any] | Array, objective: str) -> Any:
+    """What the objective counts, in seconds, hits or bytes. `totals` gives a number or an array for each name."""
+    gained = 0.0
+    for name, weight in OBJECTIVES[objective].items():
+        gained += weight * totals[name]
+    return gained
+
+
+def objective_weights(objective: str) -> Array:
+    """An objective as kernels take it: one record that holds the weight of each total, [1]."""
+    weights = np.zeros(1, TOTALS_DTYPE)
+    for name, weight in OBJECTIVES[objective].items():
+        weights[name] = weight
+    return weights
+
+
+def by_name(totals: Array, env: int = 0) -> dict[str, Any]:
+    """One env's totals as a dict of floats."""
+    return dict(zip(NAMES, totals.item(env)))  # noqa: B905 (`strict` would slow every step.)
+
+
+def to_info(totals: dict[str, Any]) -> dict[str, Any]:
+    """Turn a dict from `by_name` into a step's `info`, in place."""
+    for name in NOT_IN_INFO:
+        del totals[name]
+    for name in _COUNTS_IN_INFO:
+        totals[name] = int(totals[name])
+    return totals
+
+
+def as_table(totals: Array) -> FloatArray:
+    """A view of records of totals as plain numbers, [envs, totals], for work that treats every total alike."""
+    return totals.view(np.float64).reshape(len(totals), len(NAMES))
+
+
+@lean_kernel
+def add_to_episode(slot_totals: FloatArray, episode_totals: FloatArray, envs: IntArray) -> None:
+    """Add the last slot's totals to the episode's. Both come from `as_table`."""
+    for env in envs:
+        for total in range(slot_totals.shape[1]):
+            episode_totals[env, total] += slot_totals[env, total]

@@ -110,7 +110,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         if self.watcher:
             self.watcher.start(seed)
         state = self._simulator.state
-        return state.observations.single(), totals.to_info(totals.by_name(state.totals))
+        return state.observations.single(), totals.as_info(state.totals)
 
     def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Set the placement by the scores in `action`, and serve one slot's requests."""
@@ -122,16 +122,16 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         self._simulator.step(self._checked(action))
         self._slots_left -= 1
         state = self._simulator.state
-        slot_totals = totals.by_name(state.totals)
+        info = totals.as_info(state.totals)
         slots_played = self.scenario.slots - self._slots_left
         if slots_played <= self.scenario.warmup_slots:
             state.episode_totals[0] = 0
         if self.scene:
-            self.scene.add(state.observations.single(), self.deliveries(), slot_totals)
+            self.scene.add(state.observations.single(), self.deliveries(), info)
         if self.watcher:
             self.watcher.add(self)
-        reward = totals.gain(slot_totals, self.scenario.objective) / self.reward_unit
-        return reward, self._slots_left == 0, totals.to_info(slot_totals)
+        reward = state.gain.item(0) / self.reward_unit
+        return reward, self._slots_left == 0, info
 
     def live_observation(self) -> Observation:
         """The observation in the simulator's own arrays, which the next step changes. Do not write to them."""
@@ -147,10 +147,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def episode_totals(self) -> dict[str, Any]:
         """The sums of `info` over the episode so far but for its warm-up, with `requested_bytes` and `hit_bytes`."""
-        sums = totals.by_name(self._simulator.state.episode_totals)
-        for name in totals.COUNTS:
-            sums[name] = int(sums[name])
-        return sums
+        return totals.as_dict(self._simulator.state.episode_totals)
 
     def last_totals(self) -> FloatArray:
         """The last slot's sums, in the order of `episode_totals`."""

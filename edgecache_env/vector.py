@@ -141,7 +141,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         if some_had_ended:
             self._restart(~playing)  # This also sets their totals to 0.
 
-        rewards = totals.gain(state.totals, self.scenario.objective) / self.reward_unit
+        rewards = state.gain / self.reward_unit
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_in_same_step(truncated)
         else:
@@ -179,8 +179,8 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         if self._scenes:
             state = self._simulator.state
             for env in envs.tolist():
-                slot_totals = totals.by_name(state.totals, env)
-                self._scenes[env].add(self._observation_of(env), state.deliveries.of_env(env), slot_totals)
+                info = totals.as_info(state.totals, env)
+                self._scenes[env].add(self._observation_of(env), state.deliveries.of_env(env), info)
 
     def _restart_in_same_step(self, ended: BoolArray) -> dict[str, Any]:
         """Start these envs anew. Returns the step's `info`, with their last observations and totals set apart."""

@@ -14,7 +14,7 @@ from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.scenario.settings import Count, NonNegative, Positive, Share
-from edgecache_env.simulation.placement import chosen_by
+from edgecache_env.simulation.placement import Workspace, choose
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
 from edgecache_env.world.topology import group_nearby
 
@@ -216,7 +216,11 @@ def _by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, keep_bonu
 
 def fitting(scores: Array, snapshot: Snapshot) -> BoolArray:
     """What the environment would choose by these scores."""
-    return chosen_by(scores, snapshot.size_bytes, snapshot.capacity_bytes, held=snapshot.wanted)
+    size, chosen = snapshot.size_bytes, np.zeros((1, *np.shape(scores)), np.int8)
+    limits = np.array([[size.min(), size.max()]]), snapshot.capacity_bytes[None]
+    scratch, rows = Workspace.allocate(1, len(size), float), np.array(scores, float)[None]
+    choose(size[None], *limits, snapshot.wanted[None], scratch, chosen, rows, np.zeros(1, np.int64))
+    return np.asarray(chosen[0] > 0)
 
 
 def as_ranking_scores(values: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from edgecache_env.simulation import delivery
 from edgecache_env.simulation.records import Rules
 from edgecache_env.simulation.serving import FIRST_ENV, Serving, ServingArrays
 from edgecache_env.simulation.state import State
-from edgecache_env.simulation.totals import OBJECTIVES, gain, objective_weights
+from edgecache_env.simulation.totals import OBJECTIVES, as_table, objective_weights, weigh
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import bind
 
@@ -55,14 +55,22 @@ class Trial:
         self._arrays = deepcopy(real)
         self._real_and_duplicate = list(zip(real.inputs(), self._arrays.inputs(), strict=True))
         self._serving = Serving(scenario, state, self._arrays, example_scores)
+        self._gain = np.zeros_like(state.gain)
+        self._weigh = bind(
+            weigh,
+            weights=as_table(objective_weights(scenario.objective)),
+            slot_totals=as_table(self._arrays.totals),
+            gain=self._gain,
+            per_call={"envs": FIRST_ENV},
+        )
 
     def contributions(self, scores: FloatArray, envs: IntArray) -> FloatArray:
         """Each cell's contribution, [envs, cells]. Call it once the files are chosen, and before they are fetched."""
-        with_all_cells = self._gain(scores, envs, empty_cell=None)
-        without_each = [self._gain(scores, envs, empty_cell=cell) for cell in range(self._scenario.cells)]
+        with_all_cells = self._try(scores, envs, empty_cell=None)
+        without_each = [self._try(scores, envs, empty_cell=cell) for cell in range(self._scenario.cells)]
         return np.asarray(with_all_cells[:, None] - np.transpose(without_each))
 
-    def _gain(self, scores: FloatArray, envs: IntArray, empty_cell: int | None) -> FloatArray:
+    def _try(self, scores: FloatArray, envs: IntArray, empty_cell: int | None) -> FloatArray:
         """What the slot would gain in each env if one cell, or none, chose no files."""
         rows = slice(None) if len(envs) == len(scores) else envs  # A slice is faster.
         for real, duplicate in self._real_and_duplicate:
@@ -73,4 +81,5 @@ class Trial:
         self._serving.deliver(envs)
         if self._serving.download:
             self._serving.download(scores, envs)
-        return np.asarray(gain(self._arrays.totals[rows], self._scenario.objective))
+        self._weigh(envs)
+        return self._gain[envs]

@@ -80,11 +80,13 @@ class RecordingKernels:
         show_coming_slot: a kernel for the users' whereabouts, and one for each entry that a world model adds.
     """
 
-    def __init__(self, state: State) -> None:
+    def __init__(self, scenario: Scenario, state: State) -> None:
         entries = state.observations.live()
         per_call = {"envs": FIRST_ENV}
-        self.add_to_episode = bind(
-            totals.add_to_episode,
+        self.score_slot = bind(
+            totals.score_slot,
+            weights=totals.as_table(totals.objective_weights(scenario.objective)),
+            gain=state.gain,
             slot_totals=totals.as_table(state.totals),
             episode_totals=totals.as_table(state.episode_totals),
             per_call=per_call,
@@ -100,8 +102,10 @@ class RecordingKernels:
         )
         show_users = bind(
             observing.show_users,
-            slots=state.slots,
+            cursor=state.slots.cursor,
             positions=state.positions,
+            link_rate=state.slots.link_rate,
+            macro_rate=state.slots.macro_rate,
             whereabouts=observing.Whereabouts(**{name: entries[name] for name in observing.Whereabouts._fields}),
             per_call=per_call,
         )

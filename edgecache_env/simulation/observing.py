@@ -98,13 +98,20 @@ def _rescale(demand: FloatArray, largest: np.float32, peak: float) -> float:
 
 
 @lean_kernel
-def show_users(slots: Slots, positions: FloatArray, whereabouts: Whereabouts, envs: IntArray) -> None:
-    """Show the coming slot's positions and rates."""
+def show_users(
+    cursor: IntArray,
+    positions: FloatArray,
+    link_rate: FloatArray,
+    macro_rate: FloatArray,
+    whereabouts: Whereabouts,
+    envs: IntArray,
+) -> None:
+    """Show the coming slot's positions and rates, from those of the block."""
     for env in envs:
-        slot = slots.cursor[env]
+        slot = cursor[env]
         _write(source=positions[env, slot].flat, target=whereabouts.user_positions[env].flat)
-        _write(source=slots.link_rate[env, slot].flat, target=whereabouts.link_rate[env].flat)
-        _write(source=slots.macro_rate[env, slot].flat, target=whereabouts.macro_rate[env].flat)
+        _write(source=link_rate[env, slot].flat, target=whereabouts.link_rate[env].flat)
+        _write(source=macro_rate[env, slot].flat, target=whereabouts.macro_rate[env].flat)
 
 
 @lean_kernel

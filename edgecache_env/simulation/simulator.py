@@ -49,8 +49,8 @@ class Simulator:
         if serving.download:
             serving.download(scores, envs)
 
-        # 5. Record: the slot joins the episode's totals and the observation's history.
-        self._recording.add_to_episode(envs)
+        # 5. Record: the slot is scored, and its requests join the observation.
+        self._recording.score_slot(envs)
         used_up_a_block = self._recording.record_requests(envs)
 
         # 6. Move on: the observation shows where users are in the next slot.
@@ -117,7 +117,7 @@ class Simulator:
         """Make all that refers to the state's arrays. None of it can be pickled."""
         self._entries = self.state.observations.live()
         self.first_observation = self.observation_of(0)
-        self._recording = RecordingKernels(self.state)
+        self._recording = RecordingKernels(self._setup.scenario, self.state)
         self._action_kernels: dict[int, ActionKernels] = {}  # by the bytes of one score
 
     def __getstate__(self) -> dict[str, Any]:

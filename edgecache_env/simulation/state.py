@@ -83,6 +83,7 @@ class State:
         self.deliveries = Deliveries.allocate(num_envs, requests)
         self.loads = Loads.allocate(num_envs, cells)
         self.totals = zeros(dtype=TOTALS_DTYPE)
+        self.gain = zeros()  # the totals as the objective weighs them
         self.cell_fetch_delay = zeros(cells)  # with instant fetching
         self.contributions = zeros(cells)  # if they are tracked
 
@@ -98,6 +99,7 @@ class State:
         for array in self.deliveries:
             array[env] = 0
         self.totals[env] = 0
+        self.gain[env] = 0
         self.episode_totals[env] = 0
         self.demand_peaks[env] = LEAST_DEMAND
 

@@ -1,10 +1,10 @@
 """A slot's totals, and the objectives that weigh them. This is their one definition.
 
 To add a total, add a line to `TOTALS` and have a kernel write it by its name. `info`, an episode's sums, the batch's
-arrays and the table of slots all follow from that line. An episode's row keeps it once `Episode` has a field of that name.
+arrays and the table of slots all follow from that line. An episode's row keeps it once `Episode` has a field
+of that name.
 """
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,8 +37,7 @@ TOTALS = (
 NAMES = tuple(total.name for total in TOTALS)
 COUNTS = tuple(total.name for total in TOTALS if total.is_count)
 INFO = tuple(total.name for total in TOTALS if total.in_info)
-NOT_IN_INFO = tuple(total.name for total in TOTALS if not total.in_info)
-_COUNTS_IN_INFO = tuple(name for name in COUNTS if name in INFO)
+_INFO_FIELDS = tuple((name, NAMES.index(name), int if name in COUNTS else float) for name in INFO)
 
 # Kernels read and write the totals as records of this type. Numba compiles them anew when it changes.
 TOTALS_DTYPE = np.dtype([(name, np.float64) for name in NAMES], align=True)
@@ -51,14 +50,6 @@ OBJECTIVES: dict[str, dict[str, float]] = {
 }
 
 
-def gain(totals: Mapping[str, Any] | Array, objective: str) -> Any:
-    """What the objective counts, in seconds, hits or bytes. `totals` gives a number or an array for each name."""
-    gained = 0.0
-    for name, weight in OBJECTIVES[objective].items():
-        gained += weight * totals[name]
-    return gained
-
-
 def objective_weights(objective: str) -> Array:
     """An objective as kernels take it: one record that holds the weight of each total, [1]."""
     weights = np.zeros(1, TOTALS_DTYPE)
@@ -67,18 +58,16 @@ def objective_weights(objective: str) -> Array:
     return weights
 
 
-def by_name(totals: Array, env: int = 0) -> dict[str, Any]:
-    """One env's totals as a dict of floats."""
-    return dict(zip(NAMES, totals.item(env)))  # noqa: B905 (`strict` would slow every step.)
+def as_info(totals: Array, env: int = 0) -> dict[str, Any]:
+    """One env's totals as a step's `info`."""
+    values = totals.item(env)
+    return {name: kind(values[place]) for name, place, kind in _INFO_FIELDS}
 
 
-def to_info(totals: dict[str, Any]) -> dict[str, Any]:
-    """Turn a dict from `by_name` into a step's `info`, in place."""
-    for name in NOT_IN_INFO:
-        del totals[name]
-    for name in _COUNTS_IN_INFO:
-        totals[name] = int(totals[name])
-    return totals
+def as_dict(totals: Array, env: int = 0) -> dict[str, Any]:
+    """All of one env's totals by name, with the counts as integers."""
+    values = zip(NAMES, totals.item(env), strict=True)
+    return {name: int(value) if name in COUNTS else value for name, value in values}
 
 
 def as_table(totals: Array) -> FloatArray:
@@ -87,8 +76,21 @@ def as_table(totals: Array) -> FloatArray:
 
 
 @lean_kernel
-def add_to_episode(slot_totals: FloatArray, episode_totals: FloatArray, envs: IntArray) -> None:
-    """Add the last slot's totals to the episode's. Both come from `as_table`."""
+def weigh(weights: FloatArray, slot_totals: FloatArray, gain: FloatArray, envs: IntArray) -> None:
+    """Write to `gain` what the objective counts of a slot, in seconds, hits or bytes. The rest come from `as_table`."""
+    for env in envs:
+        gain[env] = 0.0
+        for total in range(slot_totals.shape[1]):
+            if weights[0, total] != 0:
+                gain[env] += weights[0, total] * slot_totals[env, total]
+
+
+@lean_kernel
+def score_slot(
+    weights: FloatArray, slot_totals: FloatArray, gain: FloatArray, episode_totals: FloatArray, envs: IntArray
+) -> None:
+    """Work out the slot's gain, and add its totals to the episode's."""
+    weigh(weights, slot_totals, gain, envs)
     for env in envs:
         for total in range(slot_totals.shape[1]):
             episode_totals[env, total] += slot_totals[env, total]

@@ -56,18 +56,23 @@ def test_a_compiled_kernel_finds_its_totals_after_another_is_added_before_them()
 
 
 def test_last_totals_keeps_its_order():
-    env = gym.make("EdgeCache-Small-v0", clusters=1, neighbor_mbps=100).unwrapped
+    env = gym.make("EdgeCache-Small-v0", users=100, capacity=4, clusters=1, neighbor_mbps=100).unwrapped
     env.reset(seed=0)
     env.step(np.random.default_rng(0).random(env.action_space.shape, np.float32))
     sums = env.episode_totals()
-    assert all(sums.values())
+    assert len(set(sums.values())) == len(RELEASED_ORDER)
     assert env.last_totals().tolist() == [sums[name] for name in RELEASED_ORDER]
 
 
 @pytest.mark.parametrize(("objective", "expected"), [("delay", 100 - 30 - 8), ("hits", 4 + 2), ("byte-hits", 600)])
 def test_an_objective_weighs_the_totals(objective, expected):
-    slot = dict(zip(RELEASED_ORDER, [100, 30, 8, 9, 4, 2, 3, 500, 900, 600], strict=True))
-    assert totals.gain(slot, objective) == expected
+    slot = np.zeros(1, totals.TOTALS_DTYPE)
+    for name, value in zip(RELEASED_ORDER, [100, 30, 8, 9, 4, 2, 3, 500, 900, 600], strict=True):
+        slot[name] = value
+    gain = np.zeros(1)
+    weights = totals.as_table(totals.objective_weights(objective))
+    totals.weigh(weights=weights, slot_totals=totals.as_table(slot), gain=gain, envs=np.zeros(1, np.int64))
+    assert gain == expected
 
 
 def test_an_episodes_row_keeps_every_total_of_info():

@@ -24,4 +24,5 @@ __all__ = [
     "social_matching",
 ]
 
+# The old module paths must work as attributes of the package too, as in `edgecache_baselines.classic.LRU`.
 globals().update(moved.keep_old_paths())

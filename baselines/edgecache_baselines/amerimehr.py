@@ -28,7 +28,7 @@ def flexible_greedy(
     flexibility: int = 1,
     zipf: float | None = None,
 ) -> BoolArray:
-    """Algorithm 1: add the copy that saves the most expected delay, until the caches are full.
+    """Amerimehr et al.'s Algorithm 1: add the copy that saves the most expected delay, until the caches are full.
 
     The saving is at least half the best possible at equal sizes, when the fastest source serves and there is
     no congestion or fetch cost. All files have one origin here.
@@ -45,19 +45,32 @@ def flexible_greedy(
     Returns:
         The placement Ω, [cells, files].
     """
-    cache = checked("cell_delay", cell_delay, (None, None), 0)
-    users, cells = cache.shape
-    origin, shared = checked("origin_delay", origin_delay, (users,), 0), np.ndim(popularity) == 1
-    laws = np.atleast_2d(checked("popularity", popularity, (None,) if shared else (users, None), 0))
-    files = laws.shape[1]
-    if not (np.isfinite(origin).all() and np.isfinite(laws).all()):
+    from_cells = checked("cell_delay", cell_delay, (None, None), low=0)
+    users, cells = from_cells.shape
+    from_origin = checked("origin_delay", origin_delay, (users,), low=0)
+    law = _request_law(popularity, users)
+    files = law.popularity.shape[1]
+    if not (np.isfinite(from_origin).all() and np.isfinite(law.popularity).all()):
         raise EdgeCacheError("origin_delay and popularity should be finite.")
-    if not 1 <= flexibility <= files or (flexibility > 1 and (zipf is None or zipf < 0)):
+    lacks_zipf = flexibility > 1 and (zipf is None or zipf < 0)
+    if not 1 <= flexibility <= files or lacks_zipf:
         raise EdgeCacheError(f"flexibility should be 1 to {files}, and above 1 needs a zipf of 0 or more.")
-    routes = Routes(cache, origin.reshape(users, 1), np.zeros(files, np.int64))
-    law = RequestLaw(laws, np.arange(users) * (not shared), np.ones(users))
-    room, size = room_and_sizes(capacity, sizes, cells, files)
-    return place_greedily(routes, law, room, size, np.zeros((cells, files)), flexibility, zipf or 0.0)
+    room, file_sizes = room_and_sizes(capacity, sizes, cells=cells, files=files)
+
+    routes = Routes(cache=from_cells, origin=from_origin.reshape(users, 1), server=np.zeros(files, np.int64))
+    no_bonus = np.zeros((cells, files))
+    return place_greedily(routes, law, room, file_sizes, no_bonus, flexibility, zipf or 0.0)
+
+
+def _request_law(popularity: ArrayLike, users: int) -> RequestLaw:
+    """The law of one request from each user, by a popularity that all share, [files], or their own, [users, files]."""
+    if np.ndim(popularity) == 1:
+        rows = checked("popularity", popularity, (None,), low=0)[None]
+        row_of_user = np.zeros(users, np.int64)
+    else:
+        rows = checked("popularity", popularity, (users, None), low=0)
+        row_of_user = np.arange(users)
+    return RequestLaw(popularity=rows, row=row_of_user, activity=np.ones(users))
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""What the baselines share: knobs, tuned defaults, and the rhythm of solving again."""
+"""The base classes of the baselines: `Baseline`, and its two kinds, `Follower` and `Planner`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -18,17 +18,26 @@ from edgecache_env.simulation.placement import Workspace, choose
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
 from edgecache_env.world.topology import group_nearby
 
+TINY = 1e-300  # a floor for divisors, so that 0 ÷ 0 gives 0
+LEAST_SCORE = 1e-9  # above 0, so that a cell with room still takes the file
+_LAST_RESORT_SCORE = 1e-30  # below any planned file's score, yet above 0 as a float32
+
 ENDLESS = 1e9  # the longest half-life
 _LAST_SLOT_ONLY = Limit(1e-4)  # Older counts round to 0.
+
+# The grids of the knobs that several baselines have.
 HALF_LIVES = [
-    *(_LAST_SLOT_ONLY, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0),
-    *(60.0, 100.0, 200.0, 500.0, 1e3, 3e3, 1e4, ENDLESS),
-]
+    _LAST_SLOT_ONLY, 0.001, 0.01, 0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 8.0, 16.0, 32.0,
+    60.0, 100.0, 200.0, 500.0, 1e3, 3e3, 1e4, ENDLESS,
+]  # fmt: skip
 POOLINGS = [0.0, 0.05, 0.2, 0.4, 0.7, 1.0]
 
 
 def exact_half_life(half_life: float) -> float:
-    """Infinite for the longest. However slow, a decay would tell equal counts apart, and move files for nothing."""
+    """The half-life to compute with: infinite for `ENDLESS`, and otherwise as given.
+
+    However slow, a decay would tell equal counts apart, and so move files for nothing.
+    """
     return math.inf if half_life >= ENDLESS else half_life
 
 
@@ -36,14 +45,32 @@ def _has_counts_to_pool(scenario: Scenario) -> bool:
     return hides_popularity(scenario) and max(scenario.community_count, scenario.users) > 1
 
 
+def _queues_fetches(scenario: Scenario) -> bool:
+    return scenario.is_queued
+
+
+def _has_cells_to_group(scenario: Scenario) -> bool:
+    """Whether the size of a group matters. Clusters fix the groups, and fewer than four cells make only one."""
+    return not scenario.clusters and scenario.cells >= 4
+
+
 @dataclass
 class Baseline(ABC):
-    """A policy whose keyword fields are its knobs."""
+    """A policy that is a dataclass, whose keyword fields are its options. A subclass supplies `decide`.
 
-    kind: ClassVar[str] = "rule"  # for reports
+    Attributes:
+        kind: the group in which reports show it.
+        uses_popularity: whether it gains from being told the true popularity, and so has an oracle form.
+        plays_unwrapped: it reads the environment's whole observation, whatever wrappers a learner needed.
+        borrows_from: another baseline, whose tuned knobs it takes where it has none of its own.
+        rng: its random numbers for this episode.
+        slot: the number of the slot that is being decided, from 0.
+    """
+
+    kind: ClassVar[str] = "rule"
     uses_popularity: ClassVar[bool] = False
     plays_unwrapped: ClassVar[bool] = True
-    borrows_from: ClassVar[type["Baseline"] | None] = None  # whose tuned knobs it takes where it has none of its own
+    borrows_from: ClassVar[type["Baseline"] | None] = None
 
     scenario: Scenario
 
@@ -60,17 +87,19 @@ class Baseline(ABC):
 
     @classmethod
     def earlier_options(cls) -> dict[str, Any]:
-        """The values that give the baseline's form from before each of these options was added."""
-        return {each.name: each.metadata["earlier"] for each in fields(cls) if "earlier" in each.metadata}
+        """For each option that came after the baseline's release, the value with which it plays as it did before."""
+        return {option.name: option.metadata["earlier"] for option in fields(cls) if "earlier" in option.metadata}
 
     def __post_init__(self) -> None:
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
+        """Begin an episode."""
         self.rng = np.random.default_rng(seed)
         self.slot = 0
 
     def act(self, observation: Observation) -> Array:
+        """The action for the coming slot: float32 scores, [cells, files]."""
         scores = self.decide(Snapshot(self.scenario, observation))
         self.slot += 1
         return np.array(scores, np.float32)
@@ -82,7 +111,11 @@ class Baseline(ABC):
 
 @dataclass
 class Follower(Baseline):
-    """Learns from each slot's requests together with the links that their users had in that slot."""
+    """A baseline that learns from each slot's requests, together with the links that their users had in that slot.
+
+    An observation shows the last slot's requests but the coming slot's links. So `follow` is given two: the
+    one from before the requests were made, and the one from after.
+    """
 
     def decide(self, snapshot: Snapshot) -> Array:
         if self.slot == 0:
@@ -109,14 +142,20 @@ class Follower(Baseline):
 
 @dataclass
 class Planner(Baseline):
-    """Solves for a whole placement every `period` slots, on true popularity or else on an estimate.
-
-    It also solves in slots 1, 2, 4, ... of the first period, while the estimate is young. The papers'
-    algorithms fill every cache, since they charge nothing for it; `frugal` skips the fetches that can gain nothing.
-    With `keep_bonus`, a file that is held or under way gives way only to one with that much more demand.
-    With `keep_ties`, it never gives way to one that is worth just as much.
+    """A baseline that solves for a whole placement, on the true popularity or else on an estimate of it.
 
     To plan on a prediction of your own, set `estimator` to any `Predictor` in `reset`.
+
+    Args:
+        period: the slots from one solve to the next. While the estimate is young, it also solves in slots
+            1, 2, 4, ... of the first period.
+        half_life: the slots after which a request counts half in the estimate.
+        pooling: the weight in the estimate, 0 to 1, of everyone's mean counts beside a community's or user's own.
+        frugal: skip the fetches that can gain nothing. The papers' algorithms fill every cache, since they
+            charge nothing for it.
+        keep_bonus: a file that is held or under way gives way only to one with this much more demand, as a
+            share of its own.
+        keep_ties: such a file never gives way to one that is worth just as much.
     """
 
     kind: ClassVar[str] = "planner"
@@ -127,67 +166,52 @@ class Planner(Baseline):
     half_life: Positive = knob(8.0, HALF_LIVES, hides_popularity)
     pooling: Share = knob(0.2, POOLINGS, _has_counts_to_pool)
     frugal: bool = knob(True, [False, True], makes_fetching_dear)
-    keep_bonus: NonNegative = knob(
-        0.0, [0.0, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0, 16.0, 50.0, 200.0], lambda s: s.is_queued
-    )
+    keep_bonus: NonNegative = knob(0.0, [0.0, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0, 16.0, 50.0, 200.0], _queues_fetches)
     keep_ties: bool = improved(True, earlier=False)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        self._ranked: FloatArray | int = 1  # keeps the order of the downloads between solves
+        # The last solve's ranking of the files, which keeps the order of the downloads until the next. At first, none.
+        self._priority: FloatArray | int = 1
         half_life = exact_half_life(self.half_life) if self.keep_ties else self.half_life
         self.estimator: Predictor = DemandEstimator(self.scenario, half_life, self.pooling)
 
     def decide(self, snapshot: Snapshot) -> Array:
         self.estimator.update(snapshot)
-        young = self.slot < self.period and self.slot.bit_count() == 1 and not self.scenario.reveal_popularity
-        if (self.slot % self.period == 0 or young) and self.estimator.informed:
-            law = self.estimator.law(snapshot)
-            plan = self.solve(snapshot, law)
-            if self.frugal and makes_fetching_dear(self.scenario):
-                plan = _without_waste(plan, snapshot, law)
-            if self.keep_bonus or self.scenario.is_queued:
-                plan = self._ranked = _by_local_demand(plan, snapshot, law, self.keep_bonus)
-            return plan
-        return snapshot.wanted * self._ranked
+        if not (self._is_time_to_solve() and self.estimator.informed):
+            return snapshot.wanted * self._priority
+
+        law = self.estimator.law(snapshot)
+        plan = self.solve(snapshot, law)
+        if self.frugal and makes_fetching_dear(self.scenario):
+            plan = _without_useless_fetches(plan, snapshot, law)
+        if self.keep_bonus or self.scenario.is_queued:
+            self._priority = _ranked_by_local_demand(plan, snapshot, law, self.keep_bonus)
+            return self._priority
+        return plan
+
+    def _is_time_to_solve(self) -> bool:
+        if self.slot % self.period == 0:
+            return True
+        estimate_is_young = self.slot < self.period and not self.scenario.reveal_popularity
+        is_power_of_two = self.slot.bit_count() == 1
+        return estimate_is_young and is_power_of_two
 
     @abstractmethod
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
-        """The placement for this law."""
-
-
-@dataclass
-class GroupPlanner(Planner):
-    """Stores a file once in each cluster or, where there are none, in each group of `group_size` nearby cells."""
-
-    _: KW_ONLY
-    group_size: Annotated[int, Field(ge=2)] = knob(2, [2, 3, 4, 8, 16, 32], lambda s: not s.clusters and s.cells >= 4)
-
-    def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
-        s = self.scenario
-        group = (
-            snapshot.cluster
-            if s.clusters
-            else group_nearby(snapshot.cell_positions, max(1, s.cells // self.group_size))
-        )
-        members = group[:, None] == np.arange(group.max() + 1)
-        demand = law.weighted((snapshot.link_rate > 0) @ members.astype(np.float32) > 0)
-        placement = np.zeros((s.cells, s.files), np.bool_)
-        for index, cells in enumerate(members.T):
-            # Every algorithm settles ties by index, so the files that the group holds go first.
-            files = np.argsort(~snapshot.wanted[cells].any(axis=0), kind="stable")
-            part = Group(np.flatnonzero(cells), files, demand[index, files], snapshot.size_bytes[files])
-            placement[np.ix_(part.cells, files)] = self.solve_group(snapshot, part)
-        return placement
-
-    @abstractmethod
-    def solve_group(self, snapshot: Snapshot, group: "Group") -> BoolArray:
-        """The placement [the group's cells, files in the group's order]."""
+        """The placement for this law, or scores that lead to it, [cells, files]."""
 
 
 @dataclass(frozen=True)
 class Group:
-    """Cells that share one copy of each file. `demand`, from the users they reach, and `sizes` follow `files`."""
+    """Cells that between them hold each file at most once.
+
+    Attributes:
+        cells: their numbers.
+        files: the numbers of all files, with those that the group holds or is downloading first.
+        demand: the expected requests a slot from the users in the group's reach, in the order of `files`.
+        sizes: bytes, in the order of `files`.
+    """
 
     cells: IntArray
     files: IntArray
@@ -195,34 +219,99 @@ class Group:
     sizes: FloatArray
 
 
-def _without_waste(plan: Array, snapshot: Snapshot, law: RequestLaw) -> Array:
-    """Drop each new copy that none of the cell's users is expected to ask for, and keep old files in its room."""
-    wasted = (plan > 0) & (snapshot.in_hand < 1) & (law.weighted(np.isfinite(Routes.of(snapshot).cache)) == 0)
-    return np.asarray(np.maximum(plan * ~wasted, 1e-30 * (snapshot.wanted & wasted.any(axis=1, keepdims=True))))
+@dataclass
+class GroupPlanner(Planner):
+    """A planner that solves for each group of cells apart, and stores a file at most once in a group.
 
-
-def _by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, keep_bonus: float) -> FloatArray:
-    """The plan's files by their demand in each cell, which is the order of downloading.
-
-    With a bonus, what a cell has of any file counts that much more, and so may keep a planned file out.
+    The groups are the scenario's clusters or, where there are none, sets of about `group_size` nearby cells.
     """
-    planned, demand = fitting(plan, snapshot), as_ranking_scores(law.weighted(snapshot.link_rate > 0)) + 1e-9
+
+    _: KW_ONLY
+    group_size: Annotated[int, Field(ge=2)] = knob(2, [2, 3, 4, 8, 16, 32], _has_cells_to_group)
+
+    def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
+        group_of_cell = self._group_of_each_cell(snapshot)
+        is_member = group_of_cell[:, None] == np.arange(group_of_cell.max() + 1)  # [cells, groups]
+        members_in_reach = (snapshot.link_rate > 0) @ is_member.astype(np.float32)  # [users, groups]
+        demand = law.weighted(members_in_reach > 0)  # [groups, files]
+
+        placement = np.zeros((self.scenario.cells, self.scenario.files), np.bool_)
+        for index, in_group in enumerate(is_member.T):
+            # Every algorithm settles ties by index, so the files that the group holds go first.
+            held = snapshot.wanted[in_group].any(axis=0)
+            files = np.argsort(~held, kind="stable")
+            group = Group(
+                cells=np.flatnonzero(in_group),
+                files=files,
+                demand=demand[index, files],
+                sizes=snapshot.size_bytes[files],
+            )
+            placement[np.ix_(group.cells, group.files)] = self.solve_group(snapshot, group)
+        return placement
+
+    def _group_of_each_cell(self, snapshot: Snapshot) -> IntArray:
+        if self.scenario.clusters:
+            return snapshot.cluster
+        groups = max(1, self.scenario.cells // self.group_size)
+        return group_nearby(snapshot.cell_positions, groups)
+
+    @abstractmethod
+    def solve_group(self, snapshot: Snapshot, group: Group) -> BoolArray:
+        """The group's placement, with rows in the order of `group.cells` and columns in that of `group.files`."""
+
+
+def _without_useless_fetches(plan: Array, snapshot: Snapshot, law: RequestLaw) -> Array:
+    """The plan, less each new copy that no user whom the cell can serve is expected to ask for.
+
+    A cell that drops such a copy keeps its old files in the room that this leaves.
+    """
+    can_serve = np.isfinite(Routes.of(snapshot).cache)  # [users, cells]
+    needs_fetch = (plan > 0) & (snapshot.in_hand < 1)
+    useless = needs_fetch & (law.weighted(can_serve) == 0)
+    may_stay = snapshot.wanted & useless.any(axis=1, keepdims=True)
+    return np.asarray(np.maximum(zeroed_unless(~useless, plan), zeroed_unless(may_stay, _LAST_RESORT_SCORE)))
+
+
+def _ranked_by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, keep_bonus: float) -> FloatArray:
+    """Scores that rank the plan's files by their demand in each cell, which is the order of downloading.
+
+    With a bonus, the files that a cell has in whole or in part compete too. Each counts up to 1 + `keep_bonus` times
+    its demand, and so may keep a planned file out.
+    """
+    planned = placement_from_scores(plan, snapshot)
+    demand = as_ranking_scores(law.weighted(snapshot.link_rate > 0)) + LEAST_SCORE
     if not keep_bonus:
-        return as_ranking_scores(demand * planned)
-    return as_ranking_scores(
-        demand * (1 + keep_bonus * snapshot.in_hand) * (planned | (snapshot.wanted & (snapshot.in_hand > 0)))
+        return as_ranking_scores(zeroed_unless(planned, demand))
+    begun = snapshot.wanted & (snapshot.in_hand > 0)
+    with_bonus = demand * (1 + keep_bonus * snapshot.in_hand)
+    return as_ranking_scores(zeroed_unless(planned | begun, with_bonus))
+
+
+def placement_from_scores(scores: Array, snapshot: Snapshot) -> BoolArray:
+    """The placement that the environment would choose by these scores, [cells, files]."""
+    sizes = snapshot.size_bytes
+    # The kernel works on a batch of envs, so each array gets a first axis of length 1.
+    chosen = np.zeros((1, *np.shape(scores)), np.int8)
+    choose(
+        size=sizes[None],
+        size_range=np.array([[sizes.min(), sizes.max()]]),
+        capacity=snapshot.capacity_bytes[None],
+        held=snapshot.wanted[None],
+        workspace=Workspace.allocate(1, files=len(sizes), dtype=float),
+        chosen=chosen,
+        scores=np.array(scores, float)[None],
+        copies=np.zeros(1, np.int64),
     )
-
-
-def fitting(scores: Array, snapshot: Snapshot) -> BoolArray:
-    """What the environment would choose by these scores."""
-    size, chosen = snapshot.size_bytes, np.zeros((1, *np.shape(scores)), np.int8)
-    limits = np.array([[size.min(), size.max()]]), snapshot.capacity_bytes[None]
-    scratch, rows = Workspace.allocate(1, len(size), float), np.array(scores, float)[None]
-    choose(size[None], *limits, snapshot.wanted[None], scratch, chosen, rows, np.zeros(1, np.int64))
     return np.asarray(chosen[0] > 0)
 
 
 def as_ranking_scores(values: FloatArray) -> FloatArray:
-    """Non-negative values scaled into [0, 1], so that each cell takes its best that fit."""
-    return np.asarray(values / np.maximum(values.max(axis=-1, keepdims=True), 1e-300))
+    """Non-negative values scaled into [0, 1] row by row, so that each cell takes its best files that fit."""
+    largest = values.max(axis=-1, keepdims=True)
+    return np.asarray(values / np.maximum(largest, TINY))
+
+
+def zeroed_unless(keep: BoolArray, values: Array | float) -> Array:
+    """The finite `values` where `keep` is true, and 0 elsewhere."""
+    # A product has no branch, so on scattered masks it is quicker than `np.where`. It also keeps the dtype.
+    return np.asarray(values * keep)

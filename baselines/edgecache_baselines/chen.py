@@ -23,10 +23,10 @@ Order = Literal["deal", "fill"]
 def restaurant_game(
     popularity: ArrayLike, bandwidth: ArrayLike, capacity: ArrayLike, sizes: ArrayLike | None = None
 ) -> BoolArray:
-    """Algorithm 1: by popularity, each file takes the cell with room that maximizes log10(b ÷ (x + p)).
+    """Chen et al.'s Algorithm 1: in order of popularity, each file chooses the least crowded cell that has room.
 
-    x is the popularity already in the cell (eqs. 6, 7). At equal sizes the outcome is an equilibrium: no
-    file gains by moving to a cell that has room.
+    That cell maximizes log10(b ÷ (x + p)), where x is the popularity already in it (eqs. 6, 7). At equal sizes the
+    outcome is an equilibrium: no file gains by moving to a cell that has room.
 
     Args:
         popularity: p, [files].
@@ -37,18 +37,32 @@ def restaurant_game(
     Returns:
         The placement, [cells, files].
     """
-    demand, band = checked("popularity", popularity, (None,), 0), checked("bandwidth", bandwidth, (None,), 0)
-    return _seat(ranking(demand), demand, band, *room_and_sizes(capacity, sizes, len(band), len(demand)))
+    demand = checked("popularity", popularity, (None,), low=0)
+    bandwidths = checked("bandwidth", bandwidth, (None,), low=0)
+    room, file_sizes = room_and_sizes(capacity, sizes, cells=len(bandwidths), files=len(demand))
+    return _choose_cells(ranking(demand), demand, bandwidths, room, file_sizes)
 
 
 def round_select(
     popularity: ArrayLike, capacity: ArrayLike, sizes: ArrayLike | None = None, order: Order = "deal"
 ) -> BoolArray:
-    """By popularity, `deal` the files to the cells in turn, or `fill` one cell after another. `capacity` is [cells]."""
+    """The rival in Chen et al.'s experiments: in order of popularity, each file goes to one cell, whatever its load.
+
+    Args:
+        popularity: [files].
+        capacity: [cells], in the unit of `sizes`.
+        sizes: [files]; all 1 if not given.
+        order: `deal` the files to the cells in turn, or `fill` one cell after another.
+
+    Returns:
+        The placement, [cells, files].
+    """
     if order not in ("deal", "fill"):
         raise EdgeCacheError(f"order should be 'deal' or 'fill', not {order!r}.")
-    demand, cells = checked("popularity", popularity, (None,), 0), len(checked("capacity", capacity, (None,)))
-    return _deal(ranking(demand), *room_and_sizes(capacity, sizes, cells, len(demand)), order == "deal")
+    demand = checked("popularity", popularity, (None,), low=0)
+    cells = len(checked("capacity", capacity, (None,)))
+    room, file_sizes = room_and_sizes(capacity, sizes, cells=cells, files=len(demand))
+    return _hand_out(ranking(demand), room, file_sizes, in_turn=order == "deal")
 
 
 @dataclass
@@ -56,8 +70,12 @@ class RestaurantGame(GroupPlanner):
     """Files in order of popularity choose the cell with the most bandwidth per request (Chen et al.)."""
 
     def solve_group(self, snapshot: Snapshot, group: Group) -> BoolArray:
-        cells = group.cells
-        return restaurant_game(group.demand, snapshot.bandwidth_hz[cells], snapshot.capacity_bytes[cells], group.sizes)
+        return restaurant_game(
+            popularity=group.demand,
+            bandwidth=snapshot.bandwidth_hz[group.cells],
+            capacity=snapshot.capacity_bytes[group.cells],
+            sizes=group.sizes,
+        )
 
 
 @dataclass
@@ -68,38 +86,51 @@ class RoundSelect(GroupPlanner):
     order: Order = "deal"
 
     def solve_group(self, snapshot: Snapshot, group: Group) -> BoolArray:
-        serving = snapshot.bandwidth_hz[group.cells] > 0
-        return round_select(group.demand, snapshot.capacity_bytes[group.cells] * serving, group.sizes, self.order)
+        has_bandwidth = snapshot.bandwidth_hz[group.cells] > 0
+        capacity = np.where(has_bandwidth, snapshot.capacity_bytes[group.cells], 0.0)
+        return round_select(popularity=group.demand, capacity=capacity, sizes=group.sizes, order=self.order)
 
 
 @kernel
-def _seat(
-    order: IntArray, popularity: FloatArray, bandwidth: FloatArray, room: FloatArray, size: FloatArray
+def _choose_cells(
+    files_in_order: IntArray, popularity: FloatArray, bandwidth: FloatArray, room: FloatArray, sizes: FloatArray
 ) -> BoolArray:
-    placement, seated = np.zeros((len(room), len(size)), np.bool_), np.zeros(len(room))
-    for file in order:
-        best, least = -1, np.inf
-        for cell in range(len(room)):
-            if bandwidth[cell] > 0 and size[file] <= room[cell]:
-                crowding = (seated[cell] + popularity[file]) / bandwidth[cell]
-                if crowding < least:
-                    best, least = cell, crowding
-        if best >= 0:
-            placement[best, file] = True
-            seated[best] += popularity[file]
-            room[best] -= size[file]
+    """Put each file in the cell with room where the popularity per unit of bandwidth would be least. Uses up `room`."""
+    cells = len(room)
+    placement = np.zeros((cells, len(sizes)), np.bool_)
+    popularity_held = np.zeros(cells)
+    for file in files_in_order:
+        best_cell = -1
+        least_crowding = np.inf
+        for cell in range(cells):
+            if bandwidth[cell] > 0 and sizes[file] <= room[cell]:
+                crowding = (popularity_held[cell] + popularity[file]) / bandwidth[cell]
+                if crowding < least_crowding:
+                    best_cell = cell
+                    least_crowding = crowding
+        if best_cell >= 0:
+            placement[best_cell, file] = True
+            popularity_held[best_cell] += popularity[file]
+            room[best_cell] -= sizes[file]
     return placement
 
 
 @kernel
-def _deal(order: IntArray, room: FloatArray, size: FloatArray, in_turn: bool) -> BoolArray:
-    placement, turn = np.zeros((len(room), len(size)), np.bool_), 0
-    for file in order:
-        for step in range(len(room)):
-            cell = (turn + step) % len(room)
-            if size[file] <= room[cell]:
+def _hand_out(files_in_order: IntArray, room: FloatArray, sizes: FloatArray, in_turn: bool) -> BoolArray:
+    """Put each file in the first cell with room. Uses up `room`.
+
+    The search for that cell starts at cell 0 or, if `in_turn`, just after the cell that took the last file.
+    """
+    cells = len(room)
+    placement = np.zeros((cells, len(sizes)), np.bool_)
+    first_cell = 0
+    for file in files_in_order:
+        for step in range(cells):
+            cell = (first_cell + step) % cells
+            if sizes[file] <= room[cell]:
                 placement[cell, file] = True
-                room[cell] -= size[file]
-                turn = (cell + 1) * in_turn
+                room[cell] -= sizes[file]
+                if in_turn:
+                    first_cell = cell + 1
                 break
     return placement

@@ -31,25 +31,31 @@ def tune(
     from edgecache_baselines import tuned
     from edgecache_baselines.tuning import search
 
-    for name in ids or ():
-        if name not in ALL_IDS:
-            raise unknown_name("scenario id", name, ALL_IDS)
-    chosen = list(dict.fromkeys(ids or ALL_IDS))
+    for env_id in ids or ():
+        if env_id not in ALL_IDS:
+            raise unknown_name("scenario id", env_id, ALL_IDS)
+    env_ids = list(dict.fromkeys(ids or ALL_IDS))  # without repeats, in order
+    only = policy or ()
     out.touch()  # Fail now if it cannot be written.
 
     def save(found: tuned.Tuned) -> None:
-        write_atomically(out, (json.dumps({"version": 1, "ids": found}, indent=1, sort_keys=True) + "\n").encode())
+        text = json.dumps({"version": 1, "ids": found}, indent=1, sort_keys=True) + "\n"
+        write_atomically(out, text.encode())
 
-    scenarios = {env_id: load_scenario(env_id) for env_id in chosen}
-    pairs = [(env_id, name) for env_id in chosen for name in search.tunable(scenarios[env_id], policy or ())]
-    with progress_bar("Policies", len(pairs)) as advance:
-        result = search.tune(chosen, tuned.shipped(), jobs, advance, policy or (), thorough, save)
-    save(result)
+    scenarios = {env_id: load_scenario(env_id) for env_id in env_ids}
+    tasks = [(env_id, name) for env_id in env_ids for name in search.tunable(scenarios[env_id], only)]
+    with progress_bar("Policies", len(tasks)) as advance:
+        found = search.tune(env_ids, tuned.shipped(), jobs=jobs, done=advance, only=only, thorough=thorough, save=save)
+    save(found)
+
     rows = []
-    for env_id, name in pairs:
-        options = result[env_id][search.key_of(name)]
-        rows.append([env_id, name, json.dumps(options), ", ".join(search.at_edges(name, scenarios[env_id], options))])
-    note = "The best value of a knob at the edge of its grid may lie beyond it." * any(row[-1] for row in rows)
+    note = ""
+    for env_id, name in tasks:
+        options = found[env_id][search.key_of(name)]
+        at_edges = search.at_edges(name, scenarios[env_id], options)
+        rows.append([env_id, name, json.dumps(options), ", ".join(at_edges)])
+        if at_edges:
+            note = "The best value of a knob at the edge of its grid may lie beyond it."
     print_table(Table("Tuned knobs", ["id", "policy", "options", "at the edge"], rows, note))
 
 

@@ -19,7 +19,9 @@ from edgecache_env.support.arrays import Array, BoolArray
 def deferred_acceptance(
     file_preference: ArrayLike, cell_preference: ArrayLike, capacity: ArrayLike, sizes: ArrayLike | None = None
 ) -> BoolArray:
-    """The file-proposing matching of Table 3.2, with each file in at most one cell. Stable at equal sizes.
+    """Kharkan's matching (Table 3.2): files propose to cells, and each ends in at most one.
+
+    The matching is stable at equal sizes.
 
     Args:
         file_preference: Z, how much each file likes each cell, [cells, files]; higher is preferred.
@@ -30,22 +32,34 @@ def deferred_acceptance(
     Returns:
         The placement B, [cells, files].
     """
-    return match(file_preference, cell_preference, capacity, 1, sizes)
+    return match(file_preference, cell_preference, capacity, quota=1, sizes=sizes)
 
 
 @dataclass
 class DeferredAcceptance(GroupPlanner):
-    """Files propose to cells, and each is stored once a cluster (Kharkan)."""
+    """Files propose to cells, and each is stored once a cluster (Kharkan).
+
+    Args:
+        size_weighting: whether cells, to rank the files, `divide` local popularity by size or `multiply` the two.
+    """
 
     _: KW_ONLY
     size_weighting: Literal["divide", "multiply"] = "divide"
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
-        self._weighted_sinr = law.weighted(snapshot.sinr)  # Z = H·Y
-        popularity, sizes = law.weighted(snapshot.link_rate > 0), snapshot.size_bytes  # H·A
-        self._liking = popularity / sizes if self.size_weighting == "divide" else popularity * sizes
+        # Both sides' preferences, [cells, files], are the same for all groups.
+        self._file_preference = law.weighted(snapshot.sinr)  # the thesis's Z = H·Y
+        local_popularity = law.weighted(snapshot.link_rate > 0)  # its H·A
+        if self.size_weighting == "divide":
+            self._cell_preference = local_popularity / snapshot.size_bytes
+        else:
+            self._cell_preference = local_popularity * snapshot.size_bytes
         return super().solve(snapshot, law)
 
     def solve_group(self, snapshot: Snapshot, group: Group) -> BoolArray:
-        by_file, by_cell = (matrix[group.cells][:, group.files] for matrix in (self._weighted_sinr, self._liking))
-        return deferred_acceptance(by_file, by_cell, snapshot.capacity_bytes[group.cells], group.sizes)
+        return deferred_acceptance(
+            file_preference=self._file_preference[group.cells][:, group.files],
+            cell_preference=self._cell_preference[group.cells][:, group.files],
+            capacity=snapshot.capacity_bytes[group.cells],
+            sizes=group.sizes,
+        )

@@ -1,4 +1,7 @@
-"""A knob is an option that `edgecache tune` sets for each id. Its grid stands beside its default."""
+"""Knobs: the options of a baseline that `edgecache tune` sets for each id.
+
+A baseline declares a knob as a field of its dataclass, with `knob(default, grid, matters)`.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import field, fields
@@ -10,28 +13,44 @@ from edgecache_env import Scenario
 
 Value = TypeVar("Value")
 
+_SMALL_STEP = 1e-9  # relative; just enough to take a float beyond the end of its grid
+
 
 class Limit(float):
     """An end of a grid beyond which nothing changes, though the knob's type allows more."""
 
 
 class Knob(NamedTuple):
-    """Neighbors in `grid` are neighbors in the search. The knob is tuned only in scenarios where it `matters`."""
+    """What tuning needs to know of one knob.
+
+    Attributes:
+        default: its value where none is tuned or given.
+        grid: the values to try. The search steps from each to its neighbors.
+        matters: whether it can have any effect in a scenario. It is tuned only there.
+        annotation: its field's type, which says what values are allowed.
+    """
 
     default: Any
     grid: Sequence[Any]
     matters: Callable[[Scenario], object]
-    kind: Any = None
+    annotation: Any = None
 
     def is_edge(self, value: Any) -> bool:
         """Whether the grid ends at this value though the knob's type allows more, so that the best may lie beyond."""
-        if isinstance(value, bool | str | None) or value not in (self.grid[0], self.grid[-1]):
+        if isinstance(value, bool | str | None):
             return False
-        if isinstance(self.grid[self.grid.index(value)], Limit):
+        if value not in (self.grid[0], self.grid[-1]):
             return False
-        step = 1 if isinstance(value, int) else 1e-9 * max(abs(value), 1)
+        as_in_grid = self.grid[self.grid.index(value)]  # A value read from a file is a plain float, never a `Limit`.
+        if isinstance(as_in_grid, Limit):
+            return False
+        step = 1 if isinstance(value, int) else _SMALL_STEP * max(abs(value), 1)
+        beyond = value - step if value == self.grid[0] else value + step
+        return self._allows(beyond)
+
+    def _allows(self, value: Any) -> bool:
         try:
-            TypeAdapter(self.kind).validate_python(value - step if value == self.grid[0] else value + step)
+            TypeAdapter(self.annotation).validate_python(value)
         except ValidationError:
             return False
         return True
@@ -40,24 +59,26 @@ class Knob(NamedTuple):
 def knob(
     default: Value, grid: Sequence[Value], matters: Callable[[Scenario], object] = lambda _: True, earlier: Any = None
 ) -> Value:
-    """A keyword field of a baseline's dataclass. `earlier` is as for `improved`."""
-    since = {} if earlier is None else {"earlier": earlier}
-    return field(default=default, metadata={"knob": Knob(default, grid, matters)} | since)
+    """A tuned field of a baseline's dataclass. `earlier` is as for `improved`, and the rest as for `Knob`."""
+    metadata = {"knob": Knob(default, grid, matters)}
+    if earlier is not None:
+        metadata["earlier"] = earlier
+    return field(default=default, metadata=metadata)
 
 
 def improved(default: Value, earlier: Value) -> Value:
-    """An option that came with a better form of a baseline. Stored runs that lack it replay with `earlier`."""
+    """An option that came with a better form of a baseline. Runs stored without it replay with `earlier`."""
     return field(default=default, metadata={"earlier": earlier})
 
 
 def knobs_of(baseline: Any, scenario: Scenario) -> dict[str, Knob]:
-    """The knobs of a baseline's class that can matter in a scenario."""
-    found = {
-        each.name: each.metadata["knob"]._replace(kind=each.type)
-        for each in fields(baseline)
-        if "knob" in each.metadata
-    }
-    return {name: each for name, each in found.items() if each.matters(scenario)}
+    """The knobs of a baseline's class that can matter in a scenario, by name."""
+    knobs = {}
+    for option in fields(baseline):
+        declared = option.metadata.get("knob")
+        if declared is not None and declared.matters(scenario):
+            knobs[option.name] = declared._replace(annotation=option.type)
+    return knobs
 
 
 def hides_popularity(scenario: Scenario) -> bool:
@@ -69,7 +90,7 @@ def charges_for_fetching(scenario: Scenario) -> bool:
 
 
 def makes_fetching_dear(scenario: Scenario) -> bool:
-    """By a charge, or by the wait."""
+    """Whether a fetch costs anything: a charge, or the wait in a queue."""
     return charges_for_fetching(scenario) or scenario.is_queued
 
 

@@ -1,11 +1,12 @@
-"""How much delay any policy can save.
+"""The upper bound on the delay that any policy can save.
 
-The relaxation of each slot's program, on its true request law and with fetches ignored, bounds expected seconds
-saved ÷ expected `no_cache_delay` for any policy that cannot see future requests. A single episode may exceed it.
+For one slot, the best placement is found with the true request law, with free fetches, and with caches that may hold
+parts of files. No policy that cannot see future requests can expect to save more. The bound is that saving as a share
+of the expected `no_cache_delay`. It holds for expectations, so a single episode may exceed it.
 """
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,41 +21,68 @@ from edgecache_env.planning.estimate import revealed_law
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.seeds import policy_seed
 
-_MOST_ENTRIES = 30_000  # beyond this, the dual bound replaces HiGHS
+_MOST_ENTRIES = 30_000  # in a program's matrix; beyond this, the dual bound replaces HiGHS
+
+# The slots solved in an episode. A scenario is large if cells × files exceeds `_MOST_COPIES_TO_SAMPLE_WELL`.
+_USUAL_SAMPLES = 8
+_SAMPLES_WHEN_LARGE = 2
 _MOST_COPIES_TO_SAMPLE_WELL = 50_000
 
 
-def slot_bound(snapshot: Snapshot) -> tuple[float, float]:
-    """The most seconds that a placement can expect to save in the coming slot, and its expected `no_cache_delay`."""
+class SlotBound(NamedTuple):
+    """The most seconds that a placement can expect to save in one slot, and the seconds expected without caches."""
+
+    saving: float
+    no_cache_delay: float
+
+
+def slot_bound(snapshot: Snapshot) -> SlotBound:
+    """The bound for the coming slot, in a scenario that reveals popularity."""
     coverage = coverage_of(snapshot, revealed_law(snapshot))
-    problem = coverage, snapshot.capacity_bytes, snapshot.size_bytes
-    saved = programs.solve(*problem).bound if coverage.copies.nnz <= _MOST_ENTRIES else programs.dual_bound(*problem)
-    return saved, coverage.no_cache_delay
+    if coverage.copies.nnz <= _MOST_ENTRIES:
+        saving = programs.solve(coverage, snapshot.capacity_bytes, snapshot.size_bytes).bound
+    else:
+        saving = programs.dual_bound(coverage, snapshot.capacity_bytes, snapshot.size_bytes)
+    return SlotBound(saving, coverage.no_cache_delay)
 
 
 def episode_bound(scenario: Scenario, seed: int, samples: int | None = None) -> float | None:
-    """The bound on evenly spaced slots of one episode, from a random start. None where there is no valid bound."""
+    """The bound on one episode's `delay_saved`, from a sample of its slots. None where there is no valid bound."""
     if not (is_exact(scenario) and is_listable(scenario)):
         return None
-    scored = scenario.slots - scenario.warmup_slots
-    samples = min(samples or (8 if scenario.cells * scenario.files <= _MOST_COPIES_TO_SAMPLE_WELL else 2), scored)
-    start = np.random.default_rng(policy_seed(seed)).random()
-    chosen = {scenario.warmup_slots + int((start + index) * scored / samples) for index in range(samples)}
-    env, sums = EdgeCacheEnv(scenario, reveal_popularity=True), np.zeros(2)
+    sampled = _sampled_slots(scenario, seed, samples)
+    env = EdgeCacheEnv(scenario, reveal_popularity=True)
     observation, _ = env.reset(seed=seed)
-    for slot in range(max(chosen) + 1):
-        if slot in chosen:
-            sums += slot_bound(Snapshot(env.episode_scenario, observation))
+    saving = 0.0
+    no_cache_delay = 0.0
+    for slot in range(max(sampled) + 1):
+        if slot in sampled:
+            in_slot = slot_bound(Snapshot(env.episode_scenario, observation))
+            saving += in_slot.saving
+            no_cache_delay += in_slot.no_cache_delay
+        # The world depends on no action, so the caches may stay empty.
         observation, *_ = env.step(observation["placement"])
-    return float(sums[0] / sums[1]) if sums[1] else 0.0
+    return float(saving / no_cache_delay) if no_cache_delay else 0.0
+
+
+def _sampled_slots(scenario: Scenario, seed: int, samples: int | None) -> set[int]:
+    """Evenly spaced slots among those that are scored, from a random start."""
+    if not samples:
+        is_large = scenario.cells * scenario.files > _MOST_COPIES_TO_SAMPLE_WELL
+        samples = _SAMPLES_WHEN_LARGE if is_large else _USUAL_SAMPLES
+    scored_slots = scenario.slots - scenario.warmup_slots
+    samples = min(samples, scored_slots)
+    offset = np.random.default_rng(policy_seed(seed)).random()
+    return {scenario.warmup_slots + int((offset + index) * scored_slots / samples) for index in range(samples)}
 
 
 def bound(
     scenario: ScenarioSource = FLAGSHIP, seeds: int | Iterable[int] = 20, samples: int | None = None, **settings: Any
 ) -> Estimate:
-    """The bound on `delay_saved`, with a 95% interval that covers the choice of episodes and of slots.
+    """The upper bound on `delay_saved`, with a 95% interval that covers the choice of episodes and of slots.
 
     Args:
+        seeds: the episodes' seeds, or how many to take.
         samples: slots solved in each episode; 8 by default, or 2 in large scenarios.
     """
     loaded = load_scenario(scenario, **settings)

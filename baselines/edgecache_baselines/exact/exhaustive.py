@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from edgecache_baselines.base import Planner
+from edgecache_baselines.base import Planner, zeroed_unless
 from edgecache_baselines.exact.coverage import Coverage, check_listable, coverage_of
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
@@ -17,48 +17,76 @@ from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
 
 def search_size(scenario: Scenario) -> Decimal:
-    """C(files, capacity)^cells; at unequal sizes, the same for as many of the smallest files as fit."""
-    s, size = scenario, Decimal(1)
-    for room in s.cell_capacity_bytes:
-        most = min(s.files, room // max(1, 2 * s.file_bytes - s.largest_file_bytes))
-        # No full cache contains another, so by Sperner's theorem the widest level bounds their number.
-        size *= math.comb(s.files, min(most, s.files // 2) if s.largest_file_bytes > s.file_bytes else most)
-    return size
+    """The most placements that the search may try: C(files, capacity)^cells.
+
+    At unequal sizes, a capacity counts as many of the smallest files as fit.
+    """
+    # Sizes spread evenly about `file_bytes`.
+    smallest_file_bytes = max(1, 2 * scenario.file_bytes - scenario.largest_file_bytes)
+    sizes_differ = scenario.largest_file_bytes > scenario.file_bytes
+    placements = Decimal(1)  # A float would overflow.
+    for room in scenario.cell_capacity_bytes:
+        files_held = min(scenario.files, room // smallest_file_bytes)
+        if sizes_differ:
+            # No full cache contains another, so by Sperner's theorem the widest level bounds their number.
+            files_held = min(files_held, scenario.files // 2)
+        placements *= math.comb(scenario.files, files_held)
+    return placements
 
 
 def search(coverage: Coverage, capacity: FloatArray, sizes: FloatArray) -> BoolArray:
     """The first placement with the largest saving. Only full caches are tried, since a copy never hurts."""
-    files = len(sizes)
+    # A cell's options are the ways to fill it, and a pick is the number of one of them.
     options = [_full_caches(room, sizes) for room in capacity]
-    covers = [
-        (coverage.copies[:, cell * files : (cell + 1) * files] @ caches.T.astype(float)).T > 0
-        for cell, caches in enumerate(options)
-    ]
-    nothing, best, most = np.zeros(len(coverage.weight), np.bool_), (0,) * len(options), -1.0
-    for picks in itertools.product(*(range(len(caches)) for caches in options[:-1])):
-        covered = np.logical_or.reduce([nothing, *(covers[cell][pick] for cell, pick in enumerate(picks))])
-        savings = ((covered | covers[-1]) * coverage.weight).sum(axis=1)
-        if savings.max() > most:
-            best, most = (*picks, int(savings.argmax())), float(savings.max())
-    return np.array([caches[pick] for caches, pick in zip(options, best, strict=True)])
+    covers = [_covered_terms(coverage, cell, caches) for cell, caches in enumerate(options)]
+    *other_cells_covers, last_cell_covers = covers
+
+    best_picks = (0,) * len(options)
+    best_saving = -1.0
+    # The loop goes through the picks of all cells but the last, whose options are then tried all at once.
+    for picks in itertools.product(*[range(len(cell_covers)) for cell_covers in other_cells_covers]):
+        covered = np.zeros(len(coverage.weight), np.bool_)
+        for cell_covers, pick in zip(other_cells_covers, picks, strict=True):
+            covered |= cell_covers[pick]
+        savings = zeroed_unless(covered | last_cell_covers, coverage.weight).sum(axis=1)
+        if savings.max() > best_saving:
+            best_picks = (*picks, int(savings.argmax()))
+            best_saving = float(savings.max())
+    return np.array([caches[pick] for caches, pick in zip(options, best_picks, strict=True)])
+
+
+def _covered_terms(coverage: Coverage, cell: int, caches: BoolArray) -> BoolArray:
+    """The terms that a cell would cover with each of these caches [options, files]. Returns [options, terms]."""
+    files = caches.shape[1]
+    copies_in_cell = coverage.copies[:, cell * files : (cell + 1) * files]
+    return np.asarray((copies_in_cell @ caches.T.astype(float)).T > 0)
 
 
 def _full_caches(room: float, sizes: FloatArray) -> BoolArray:
     """Every set of files that fits and leaves no room for another, [sets, files]."""
-    ascending, caches = np.sort(sizes), []
-    fewest, most = (int((np.cumsum(order) <= room).sum()) for order in (ascending[::-1], ascending))
-    for count in range(fewest, most + 1):
+    smallest_first = np.sort(sizes)
+    largest_first = smallest_first[::-1]
+    fewest_files = int((np.cumsum(largest_first) <= room).sum())
+    most_files = int((np.cumsum(smallest_first) <= room).sum())
+
+    caches = []
+    for count in range(fewest_files, most_files + 1):
         for files in itertools.combinations(range(len(sizes)), count):
             cache = np.zeros(len(sizes), np.bool_)
             cache[list(files)] = True
-            if 0 <= room - sizes[cache].sum() < sizes[~cache].min(initial=np.inf):
+            room_left = room - sizes[cache].sum()
+            if 0 <= room_left < sizes[~cache].min(initial=np.inf):
                 caches.append(cache)
     return np.array(caches)
 
 
 @dataclass
 class Exhaustive(Planner):
-    """Tries every placement for the largest expected saving in the coming slot; tiny scenarios only."""
+    """Tries every placement for the largest expected saving in the coming slot; tiny scenarios only.
+
+    Args:
+        limit: it refuses a scenario in which it might try more placements a slot than this.
+    """
 
     quick: ClassVar[bool] = False
 
@@ -66,9 +94,10 @@ class Exhaustive(Planner):
     limit: Count = 200_000
 
     def __post_init__(self) -> None:
-        if (size := search_size(self.scenario)) > self.limit:
+        placements = search_size(self.scenario)
+        if placements > self.limit:
             raise EdgeCacheError(
-                f"exhaustive would try {size:.3g} placements a slot, over its limit of {self.limit:,}. "
+                f"exhaustive would try {placements:.3g} placements a slot, over its limit of {self.limit:,}. "
                 "Use fewer cells or files, or raise the limit option."
             )
         check_listable(self.scenario)

@@ -11,14 +11,18 @@ from edgecache_baselines.planners.marginal_gain import is_plain_ranking, plan_gr
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.scenario.settings import Count
-from edgecache_env.support.arrays import Array
+from edgecache_env.support.arrays import Array, BoolArray
 
 _MOST_COPIES = 50_000
+_LEAST_LEAD = 1e-9  # relative; a smaller lead over greedy's saving is only rounding
 
 
 @dataclass
 class Optimal(Planner):
     """Maximizes the coming slot's expected saving with HiGHS, fetches ignored.
+
+    Args:
+        nodes: how many nodes branch and bound may visit in one solve.
 
     Attributes:
         solver_gap: the episode's largest (bound − saving) ÷ bound, for the law that it was given. None under
@@ -36,7 +40,8 @@ class Optimal(Planner):
         return scenario.base in ("EdgeCache-Small-v0", "EdgeCache-Single-v0")
 
     def __post_init__(self) -> None:
-        if (copies := self.scenario.cells * self.scenario.files) > _MOST_COPIES:
+        copies = self.scenario.cells * self.scenario.files
+        if copies > _MOST_COPIES:
             raise EdgeCacheError(f"optimal would have {copies:,} binary variables, over its limit of {_MOST_COPIES:,}.")
         check_listable(self.scenario)
         super().__post_init__()
@@ -46,16 +51,24 @@ class Optimal(Planner):
         self.solver_gap: float | None = None
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
-        s, placement = self.scenario, plan_greedily(snapshot, law, keep_ties=self.keep_ties)
-        if is_plain_ranking(snapshot):
-            self.solver_gap = 0.0 if is_exact(s) else None
+        placement = plan_greedily(snapshot, law, keep_ties=self.keep_ties)
+        if is_plain_ranking(snapshot):  # Greedy is then optimal.
+            self.solver_gap = 0.0 if is_exact(self.scenario) else None
             return placement
+
         coverage = coverage_of(snapshot, law)
-        found, bound = programs.solve(coverage, snapshot.capacity_bytes, snapshot.size_bytes, self.nodes)
+        found, bound = programs.solve(coverage, snapshot.capacity_bytes, snapshot.size_bytes, nodes=self.nodes)
+        saving = coverage.saving(placement)
         # Greedy stands in when the search stops early with less, or overfills within HiGHS's tolerance.
-        fits = found is not None and (found @ snapshot.size_bytes <= snapshot.capacity_bytes).all()
-        if found is not None and fits and coverage.saving(found) > coverage.saving(placement) * (1 + 1e-9):
+        if found is not None and _fits(found, snapshot) and coverage.saving(found) > saving * (1 + _LEAST_LEAD):
             placement = found
+            saving = coverage.saving(found)
+
         if is_exact(self.scenario):
-            self.solver_gap = max(self.solver_gap or 0.0, 1 - coverage.saving(placement) / bound if bound > 0 else 0.0)
+            gap = 1 - saving / bound if bound > 0 else 0.0
+            self.solver_gap = max(self.solver_gap or 0.0, gap)
         return placement
+
+
+def _fits(placement: BoolArray, snapshot: Snapshot) -> bool:
+    return bool((placement @ snapshot.size_bytes <= snapshot.capacity_bytes).all())

@@ -9,46 +9,68 @@ from edgecache_baselines.online.cell_caches import Cache, CellCaches, Queue
 
 
 class _ARC(Cache):
-    """T1 and T2 hold the files seen `once` and `often`; B1 and B2 remember those evicted; p is the `target` of T1."""
+    """One cell's ARC: two LRU lists of the files held, and for each a ghost list of the files evicted from it.
+
+    `recent` (the paper's T1) holds the files requested once, and `frequent` (T2) those requested again. Their ghosts
+    (B1 and B2) take no room. A request for a ghost shows that its list was too short, and so moves `target` (p), the
+    bytes that `recent` should have.
+    """
 
     def set_up(self) -> None:
-        self._once, self._often, self._was_once, self._was_often = Queue(), Queue(), Queue(), Queue()
+        self._recent = Queue()
+        self._frequent = Queue()
+        self._recent_ghosts = Queue()
+        self._frequent_ghosts = Queue()
+        self._lists = (self._recent, self._frequent, self._recent_ghosts, self._frequent_ghosts)
         self._target = 0.0
 
     def request(self, file: int, size: float) -> None:
-        was_once, was_often, known = file in self._was_once, file in self._was_often, bool(self.held[file])
-        if was_once:
-            self._target = min(
-                self._target + size * max(self._was_often.bytes / self._was_once.bytes, 1), self.capacity
-            )
-        elif was_often:
-            self._target = max(self._target - size * max(self._was_once.bytes / self._was_often.bytes, 1), 0)
-        elif not known:
-            self._shorten_the_history(size)
+        is_held = bool(self.held[file])
+        is_recent_ghost = file in self._recent_ghosts
+        is_frequent_ghost = file in self._frequent_ghosts
+        if is_recent_ghost:
+            rise = size * max(self._frequent_ghosts.bytes / self._recent_ghosts.bytes, 1)
+            self._target = min(self._target + rise, self.capacity)
+        elif is_frequent_ghost:
+            fall = size * max(self._recent_ghosts.bytes / self._frequent_ghosts.bytes, 1)
+            self._target = max(self._target - fall, 0)
+        elif not is_held:
+            self._trim_lists(size)
+
         self.forget(file)
-        while self._once.bytes + self._often.bytes + size > self.capacity:
-            self._replace(was_often)
-        (self._often if known or was_once or was_often else self._once).push(file, size)
+        while self._recent.bytes + self._frequent.bytes + size > self.capacity:
+            self._evict(is_frequent_ghost)
+        if is_held or is_recent_ghost or is_frequent_ghost:
+            self._frequent.push(file, size)
+        else:
+            self._recent.push(file, size)
         self.held[file] = True
 
-    def _shorten_the_history(self, size: float) -> None:
-        while self._once.bytes + self._was_once.bytes + size > self.capacity:
-            self.held[(self._was_once or self._once).pop()[0]] = False
-        lists = (self._once, self._often, self._was_once, self._was_often)
-        while self._was_often and sum(each.bytes for each in lists) + size > 2 * self.capacity:
-            self._was_often.pop()
+    def _trim_lists(self, size: float) -> None:
+        """Make way for a file that is in no list, so that T1 + B1 stays within the capacity and all within twice it."""
+        while self._recent.bytes + self._recent_ghosts.bytes + size > self.capacity:
+            if self._recent_ghosts:
+                self._recent_ghosts.pop()
+            else:
+                evicted, _ = self._recent.pop()
+                self.held[evicted] = False
+        while self._frequent_ghosts and sum(queue.bytes for queue in self._lists) + size > 2 * self.capacity:
+            self._frequent_ghosts.pop()
 
-    def _replace(self, was_often: bool) -> None:
-        over = self._once.bytes > self._target or (was_often and self._once.bytes == self._target)
-        source, history = (
-            (self._once, self._was_once) if self._once and (over or not self._often) else (self._often, self._was_often)
-        )
-        file, size = source.pop()
-        history.push(file, size)
+    def _evict(self, for_frequent_ghost: bool) -> None:
+        """The paper's REPLACE: make a ghost of the oldest file in `recent` if that is too long, else in `frequent`."""
+        recent_bytes = self._recent.bytes
+        recent_is_too_long = recent_bytes > self._target or (for_frequent_ghost and recent_bytes == self._target)
+        if self._recent and (recent_is_too_long or not self._frequent):
+            file, size = self._recent.pop()
+            self._recent_ghosts.push(file, size)
+        else:
+            file, size = self._frequent.pop()
+            self._frequent_ghosts.push(file, size)
         self.held[file] = False
 
     def forget(self, file: int) -> None:
-        for queue in (self._once, self._often, self._was_once, self._was_often):
+        for queue in self._lists:
             queue.discard(file)
 
 

@@ -1,4 +1,7 @@
-"""What the eviction algorithms share: one cache a cell, fed like `lru`, with room counted in bytes."""
+"""What the eviction algorithms share: each cell runs a cache of its own, with room counted in bytes.
+
+As under `lru`, a cell sees the requests that it served, and the misses of the users whose home it is.
+"""
 
 from abc import ABC, abstractmethod
 from collections import OrderedDict
@@ -13,10 +16,11 @@ from edgecache_env.support.arrays import Array, BoolArray
 
 
 class Queue:
-    """Files with their sizes, oldest first."""
+    """A first-in, first-out queue of files. `bytes` is their total size."""
 
     def __init__(self) -> None:
-        self._sizes, self.bytes = OrderedDict[int, float](), 0.0
+        self._sizes: OrderedDict[int, float] = OrderedDict()
+        self.bytes = 0.0
 
     def __contains__(self, file: int) -> bool:
         return file in self._sizes
@@ -25,53 +29,71 @@ class Queue:
         return len(self._sizes)
 
     def push(self, file: int, size: float) -> None:
+        """Add a file that is not in the queue, as the newest."""
         self._sizes[file] = size
         self.bytes += size
 
     def pop(self) -> tuple[int, float]:
+        """Remove the oldest file. Returns it and its size."""
         file, size = self._sizes.popitem(last=False)
         self.bytes -= size
         return file, size
 
     def discard(self, file: int) -> None:
+        """Remove a file, if it is there."""
         self.bytes -= self._sizes.pop(file, 0.0)
 
 
 class Cache(ABC):
-    """It keeps `held` true to what it holds."""
+    """One cell's cache under an eviction algorithm.
+
+    Attributes:
+        capacity: bytes.
+        held: the cell's row of the placement, [files]. `request` keeps it up to date, in place.
+    """
 
     def __init__(self, capacity: float, held: BoolArray) -> None:
-        self.capacity, self.held = capacity, held
+        self.capacity = capacity
+        self.held = held
         self.set_up()
 
     @abstractmethod
-    def set_up(self) -> None: ...
+    def set_up(self) -> None:
+        """Make the algorithm's own records, for an empty cache."""
 
     @abstractmethod
     def request(self, file: int, size: float) -> None:
-        """Of a file that would fit in the empty cache."""
+        """Take a request, admitting and evicting as the algorithm says. The file is no larger than the capacity."""
 
     @abstractmethod
     def forget(self, file: int) -> None:
-        """Drop every trace of a file, held or not."""
+        """Drop a file from the algorithm's records, whether it is held or not. This leaves `held` to the caller."""
 
 
 @dataclass
 class CellCaches(Baseline):
+    """A baseline that runs one `cache` in each cell, and replays the last slot's requests to them in order."""
+
     cache: ClassVar[type[Cache]]
 
     def decide(self, snapshot: Snapshot) -> Array:
         if self.slot == 0:
-            self._held = np.zeros(snapshot.placement.shape, np.bool_)
-            self._caches = [
-                self.cache(*each) for each in zip(snapshot.capacity_bytes.tolist(), self._held, strict=True)
-            ]
+            self._start(snapshot)
+
         for file in snapshot.new_files.tolist():
             for cache in self._caches:
                 cache.forget(file)
             self._held[:, file] = False
-        cells, files = snapshot.requests.served_cell, snapshot.requests.served_file
-        for cell, file, size in zip(cells.tolist(), files.tolist(), snapshot.size_bytes[files].tolist(), strict=True):
+
+        cells = snapshot.requests.served_cell
+        files = snapshot.requests.served_file
+        sizes = snapshot.size_bytes[files]
+        for cell, file, size in zip(cells.tolist(), files.tolist(), sizes.tolist(), strict=True):
             if cell >= 0 and file >= 0 and size <= self._caches[cell].capacity:
                 self._caches[cell].request(file, size)
         return self._held
+
+    def _start(self, snapshot: Snapshot) -> None:
+        self._held = np.zeros(snapshot.placement.shape, np.bool_)
+        capacities = snapshot.capacity_bytes.tolist()
+        self._caches = [self.cache(capacity, row) for capacity, row in zip(capacities, self._held, strict=True)]

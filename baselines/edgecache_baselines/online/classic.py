@@ -1,6 +1,6 @@
 """LRU, FIFO and LFU, one cache a cell.
 
-A cell sees the requests that it served, and the misses of the users whose fastest cell it is. A slot's
+A cell sees the requests that it served, and the misses of the users whose home it is. A slot's
 requests are replayed in order before the next action, so with one request a slot these are the textbook policies.
 """
 
@@ -10,13 +10,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from edgecache_baselines.base import Baseline, as_ranking_scores
+from edgecache_baselines.base import Baseline, as_ranking_scores, zeroed_unless
 from edgecache_env import Snapshot
 from edgecache_env.support.arrays import Array
 
 
 class Queues:
-    """A queue of files for each cell; inserting at the front pushes files out at the back."""
+    """A queue of files for each cell. Inserting at the front pushes files out at the back.
+
+    The front is the last key of the cell's ordered dict. `placement` [cells, files] always shows what the queues hold.
+    """
 
     def __init__(self, snapshot: Snapshot) -> None:
         self.placement = np.zeros(snapshot.placement.shape, np.bool_)
@@ -26,18 +29,21 @@ class Queues:
         self._queues: list[OrderedDict[int, None]] = [OrderedDict() for _ in self._room]
 
     def forget(self, snapshot: Snapshot) -> None:
+        """Empty the numbers that a rolling catalog has given to other files, and note those files' sizes."""
         for file in snapshot.new_files.tolist():
             for cell in np.flatnonzero(self.placement[:, file]).tolist():
                 del self._queues[cell][file]
                 self._room[cell] += self._size[file]
-            self.placement[:, file], self._size[file] = False, float(snapshot.size_bytes[file])
+            self.placement[:, file] = False
+            self._size[file] = float(snapshot.size_bytes[file])
 
     def holds(self, cell: int, file: int) -> bool:
         return file in self._queues[cell]
 
     def to_front(self, cell: int, file: int) -> None:
         """Move a file to the front, inserting it if it is new and can fit at all."""
-        queue, size = self._queues[cell], self._size[file]
+        queue = self._queues[cell]
+        size = self._size[file]
         if file in queue:
             queue.move_to_end(file)
         elif size <= self._capacity[cell]:
@@ -45,7 +51,8 @@ class Queues:
                 evicted, _ = queue.popitem(last=False)
                 self._room[cell] += self._size[evicted]
                 self.placement[cell, evicted] = False
-            queue[file], self.placement[cell, file] = None, True
+            queue[file] = None
+            self.placement[cell, file] = True
             self._room[cell] -= size
 
 
@@ -61,7 +68,9 @@ class LRU(Baseline):
         self._queues.forget(snapshot)
         requests = snapshot.requests
         for cell, file in zip(requests.served_cell.tolist(), requests.served_file.tolist(), strict=True):
-            if cell >= 0 and file >= 0 and (self.refresh_on_hit or not self._queues.holds(cell, file)):
+            if cell < 0 or file < 0:
+                continue
+            if self.refresh_on_hit or not self._queues.holds(cell, file):
                 self._queues.to_front(cell, file)
         return self._queues.placement
 
@@ -84,9 +93,12 @@ class LFU(Baseline):
     def decide(self, snapshot: Snapshot) -> Array:
         requests = snapshot.requests
         seen = (requests.served_cell >= 0) & (requests.served_file >= 0)
-        asked = requests.served_cell[seen], requests.served_file[seen]
+        cells = requests.served_cell[seen]
+        files = requests.served_file[seen]
         self._counts[:, snapshot.new_files] = 0
-        np.add.at(self._counts, asked, 1)
+        np.add.at(self._counts, (cells, files), 1)
+
+        # Only a file that the cell has, or has just been asked for, competes for its room.
         candidates = snapshot.wanted.copy()
-        candidates[asked] = True
-        return as_ranking_scores(self._counts * candidates)
+        candidates[cells, files] = True
+        return as_ranking_scores(zeroed_unless(candidates, self._counts))

@@ -6,18 +6,28 @@ from typing import Literal
 
 import numpy as np
 
-from edgecache_baselines.base import ENDLESS, HALF_LIVES, Follower, as_ranking_scores, exact_half_life
+from edgecache_baselines.base import (
+    ENDLESS,
+    HALF_LIVES,
+    LEAST_SCORE,
+    Follower,
+    as_ranking_scores,
+    exact_half_life,
+    zeroed_unless,
+)
 from edgecache_baselines.knobs import has_several_cells, improved, knob
 from edgecache_env import Snapshot
 from edgecache_env.scenario.settings import Positive
-from edgecache_env.support.arrays import Array, FloatArray
+from edgecache_env.support.arrays import Array, FloatArray, IntArray
 
 
 @dataclass
 class DecayedLFU(Follower):
     """Each cell holds the files with the largest request counts, which halve every `half_life` slots.
 
-    A cell counts the requests of every user in `reach`, or only those that it `served` or relayed.
+    Args:
+        counts: a cell counts the requests of every user in `reach`, or only those that it `served` or relayed.
+        keep_ties: under the longest half-life, counts do not fade at all, so that equal ones stay equal.
     """
 
     _: KW_ONLY
@@ -32,17 +42,26 @@ class DecayedLFU(Follower):
         self._counts[:, snapshot.new_files] = 0
 
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
+        half_life = exact_half_life(self.half_life) if self.keep_ties else self.half_life
+        self._counts *= math.pow(0.5, 1 / half_life)
+        cells, files = self._requests_to_count(then, now)
+        np.add.at(self._counts, (cells, files), 1.0)
+
+        values = np.maximum(self.standing(self._counts), LEAST_SCORE)
+        return as_ranking_scores(zeroed_unless(self._counts > 0, values))
+
+    def _requests_to_count(self, then: Snapshot, now: Snapshot) -> tuple[IntArray, IntArray]:
+        """The cell and the file, for each of the last slot's requests and each cell that counts it."""
         requests = now.requests
         if self.counts == "reach":
-            request, cell = np.nonzero(then.link_rate[requests.user])
+            counted, cells = np.nonzero(then.link_rate[requests.user])
         else:
-            request = np.flatnonzero(requests.served_cell >= 0)
-            cell = requests.served_cell[request]
-        file = requests.served_file[request]
-        self._counts *= math.pow(0.5, 1 / (exact_half_life(self.half_life) if self.keep_ties else self.half_life))
-        np.add.at(self._counts, (cell[file >= 0], file[file >= 0]), 1.0)
-        return as_ranking_scores(np.maximum(self.standing(self._counts), 1e-9) * (self._counts > 0))
+            counted = np.flatnonzero(requests.served_cell >= 0)
+            cells = requests.served_cell[counted]
+        files = requests.served_file[counted]
+        in_catalog = files >= 0
+        return cells[in_catalog], files[in_catalog]
 
     def standing(self, counts: FloatArray) -> FloatArray:
-        """What files are ranked by, [cells, files]."""
+        """The values by which each cell ranks the files, [cells, files]. Here they are the counts themselves."""
         return counts

@@ -20,9 +20,10 @@ from edgecache_env.world.sampling import normal
 
 
 def published_noise(scenario: Scenario) -> float:
-    """η ÷ √requests = (4π·ln N)^−¼ ÷ √C, for N files and room for C."""
+    """The published scale of the perturbation: η ÷ √requests = (4π·ln N)^−¼ ÷ √C, for N files and room for C."""
     room = max(scenario.capacity_bytes / scenario.file_bytes, 1)
-    return math.pow(4 * math.pi * math.log(max(scenario.files, 2)), -0.25) / math.sqrt(room)
+    files = max(scenario.files, 2)
+    return math.pow(4 * math.pi * math.log(files), -0.25) / math.sqrt(room)
 
 
 @dataclass
@@ -42,13 +43,14 @@ class FollowPerturbedLeader(DecayedLFU):
 
     def start(self, snapshot: Snapshot) -> None:
         super().start(snapshot)
-        self._perturbation = normal(self.rng, *snapshot.placement.shape)
+        cells, files = snapshot.placement.shape
+        self._perturbation = normal(self.rng, cells, files)
 
     def forget(self, snapshot: Snapshot) -> None:
         super().forget(snapshot)
         self._perturbation[:, snapshot.new_files] = normal(self.rng, self.scenario.cells, len(snapshot.new_files))
 
     def standing(self, counts: FloatArray) -> FloatArray:
-        return np.asarray(
-            counts + (self.noise or 0.0) * np.sqrt(counts.sum(axis=1, keepdims=True)) * self._perturbation
-        )
+        requests = counts.sum(axis=1, keepdims=True)
+        scale = (self.noise or 0.0) * np.sqrt(requests)
+        return np.asarray(counts + scale * self._perturbation)

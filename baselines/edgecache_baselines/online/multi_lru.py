@@ -12,7 +12,7 @@ from edgecache_baselines.base import Follower
 from edgecache_baselines.knobs import has_several_cells, knob
 from edgecache_baselines.online.classic import Queues
 from edgecache_env import Snapshot
-from edgecache_env.support.arrays import Array
+from edgecache_env.support.arrays import Array, FloatArray
 
 
 @dataclass
@@ -33,15 +33,31 @@ class MultiLRU(Follower):
         self._queues.forget(snapshot)
 
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
-        requests, rates = now.requests, then.link_rate[now.requests.user]
-        counts = (rates > 0).sum(axis=1)
-        by_speed = np.argsort(-rates, axis=1, kind="stable")[:, : counts.max(initial=0)].tolist()
-        served = zip(requests.served_cell.tolist(), requests.served_file.tolist(), strict=True)
-        for cells, count, (sender, file) in zip(by_speed, counts.tolist(), served, strict=True):
-            if file < 0 or not count:
+        requests = now.requests
+        queues = self._queues
+        reaches = _cells_in_reach(then.link_rate[requests.user])
+        senders = requests.served_cell.tolist()
+        files = requests.served_file.tolist()
+        for in_reach, sender, file in zip(reaches, senders, files, strict=True):
+            if file < 0 or not in_reach:
                 continue
-            holders = [cell for cell in cells[:count] if self._queues.holds(cell, file)]
-            # A file pushed out earlier in this replay is still at its sender, where it costs nothing to keep.
-            for cell in (holders or cells[:count]) if self.variant == "all" else (holders[:1] or [sender]):
-                self._queues.to_front(cell, file)
-        return self._queues.placement
+            holders = [cell for cell in in_reach if queues.holds(cell, file)]
+            if self.variant == "all":
+                for cell in holders if holders else in_reach:
+                    queues.to_front(cell, file)
+            elif holders:
+                fastest_holder = holders[0]
+                queues.to_front(fastest_holder, file)
+            else:
+                # A file pushed out earlier in this replay is still at its sender, where it costs nothing to keep.
+                queues.to_front(sender, file)
+        return queues.placement
+
+
+def _cells_in_reach(link_rate: FloatArray) -> list[list[int]]:
+    """For each row of `link_rate` [requests, cells], the cells in reach, fastest first."""
+    counts = (link_rate > 0).sum(axis=1)
+    by_speed = np.argsort(-link_rate, axis=1, kind="stable")
+    # Cutting off the columns that no row needs saves time where there are many cells.
+    rows = by_speed[:, : counts.max(initial=0)].tolist()
+    return [cells[:count] for cells, count in zip(rows, counts.tolist(), strict=True)]

@@ -10,53 +10,103 @@ from typing import Literal
 
 import numpy as np
 
-from edgecache_baselines.base import Follower, as_ranking_scores
+from edgecache_baselines.base import TINY, Follower, as_ranking_scores, zeroed_unless
 from edgecache_baselines.knobs import has_several_cells, knob
 from edgecache_baselines.online.rounding import round_jointly
+from edgecache_baselines.online.savings import past_savings
 from edgecache_env import Snapshot
 from edgecache_env.planning.routes import Routes
 from edgecache_env.scenario.settings import NonNegative, Positive
 from edgecache_env.support.arrays import Array, FloatArray
 from edgecache_env.support.compiled import kernel
 
+_BISECTIONS = 39
+_LEAST_LOYALTY = 1e-6  # so that a tie goes to the file held, even without loyalty
+
 
 def supergradient(savings: FloatArray, fractions: FloatArray) -> FloatArray:
-    """Of each request's utility, when it takes parts of its file from the best cells first. All [requests, cells].
+    """The slope of each request's utility in each cell's fraction of its file, [requests, cells].
 
-    A cell's entry is what it saves beyond the source that completes the file.
+    A request takes parts of its file from the cells that save it most, until the file is complete. A larger part in
+    one cell displaces some of the last source's. So the slope is what the cell saves beyond that source, which is
+    the origin if the cells' parts do not make a whole file.
+
+    Args:
+        savings: what each cell's whole copy would save each request, [requests, cells].
+        fractions: each cell's share of each request's file, [requests, cells].
     """
-    order = np.argsort(-savings, axis=1, kind="stable")
-    complete = np.cumsum(np.take_along_axis(fractions, order, axis=1), axis=1) >= 1
-    last = (np.take_along_axis(savings, order, axis=1) * complete).max(axis=1, keepdims=True)
-    return np.asarray(np.maximum(savings - last, 0))
+    best_first = np.argsort(-savings, axis=1, kind="stable")
+    sorted_savings = np.take_along_axis(savings, best_first, axis=1)
+    sorted_fractions = np.take_along_axis(fractions, best_first, axis=1)
+    is_complete = np.cumsum(sorted_fractions, axis=1) >= 1
+    last_source_saving = zeroed_unless(is_complete, sorted_savings).max(axis=1, keepdims=True)
+    return np.asarray(np.maximum(savings - last_source_saving, 0))
 
 
 @kernel
 def project(fractions: FloatArray, sizes: FloatArray, capacity: FloatArray) -> None:
-    """In place, onto 0 ≤ y ≤ 1 and Σ size·y ≤ capacity: each row falls by one level, found by bisection."""
-    value, size = np.empty(len(sizes)), np.empty(len(sizes))
+    """Move `fractions` [cells, files], in place, to the nearest that fit: 0 ≤ y ≤ 1 and Σ size·y ≤ capacity.
+
+    All of a cell's fractions fall by the same amount, and are then clipped to [0, 1].
+    """
+    # Only positive fractions take room, and they are few, so the search looks at a list of just those.
+    listed_fractions = np.empty(len(sizes))
+    listed_sizes = np.empty(len(sizes))
     for cell in range(len(fractions)):
-        count, low, high = 0, 0.0, 0.0
+        count = 0
+        largest = 0.0
         for file in range(len(sizes)):
-            value[count], size[count] = fractions[cell, file], sizes[file]
-            high = max(high, fractions[cell, file])
+            listed_fractions[count] = fractions[cell, file]
+            listed_sizes[count] = sizes[file]
+            largest = max(largest, fractions[cell, file])
+            # Without a branch, for speed: an entry that is not counted is overwritten by the next.
             count += fractions[cell, file] > 0
-        for attempt in range(40):
-            level, used = (low + high) / 2 if attempt else 0.0, 0.0
-            for index in range(count):
-                used += size[index] * min(max(value[index] - level, 0.0), 1.0)
-            low, high = (level, high) if used > capacity[cell] else (low, level)
-            if high == 0:
-                break
+
+        fall = _least_fall(listed_fractions[:count], listed_sizes[:count], capacity[cell], largest)
         for file in range(len(sizes)):
-            fractions[cell, file] = min(max(fractions[cell, file] - high, 0.0), 1.0)
+            fractions[cell, file] = _lowered(fractions[cell, file], fall)
+
+
+@kernel
+def _least_fall(fractions: FloatArray, sizes: FloatArray, capacity: float, largest: float) -> float:
+    """The least amount by which one cell's fractions must fall to fit, found by bisection up to their `largest`."""
+    if _used_bytes(fractions, sizes, 0.0) <= capacity:
+        return 0.0
+    too_little = 0.0
+    enough = largest
+    for _ in range(_BISECTIONS):
+        middle = (too_little + enough) / 2
+        if _used_bytes(fractions, sizes, middle) > capacity:
+            too_little = middle
+        else:
+            enough = middle
+    return enough
+
+
+@kernel
+def _used_bytes(fractions: FloatArray, sizes: FloatArray, fall: float) -> float:
+    used = 0.0
+    for index in range(len(fractions)):
+        used += sizes[index] * _lowered(fractions[index], fall)
+    return used
+
+
+@kernel
+def _lowered(fraction: float, fall: float) -> float:
+    return min(max(fraction - fall, 0.0), 1.0)
 
 
 @dataclass
 class OnlineGradient(Follower):
     """Gradient ascent on a fractional placement, rounded so that few files change (Paschos et al.).
 
-    `step` is the rise in a fraction from one request that gains the slot's largest saving.
+    Args:
+        step: the rise in a fraction from one request that gains the slot's largest saving.
+        loyalty: what rounding adds to the fraction of a file that the cell need not fetch.
+        rounding: `joint` lets cells that share users pool their fractions; with `apart`, each takes its own largest.
+
+    Attributes:
+        fractions: the share of each file that each cell would hold if files could be split, [cells, files].
     """
 
     _: KW_ONLY
@@ -71,15 +121,24 @@ class OnlineGradient(Follower):
         self.fractions[:, snapshot.new_files] = 0
 
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
-        known = now.requests.served_file >= 0
-        files = now.requests.served_file[known]
-        savings = Routes.of(then)._replace(server=now.server).savings(now.requests.user[known], files)
-        gradient = supergradient(savings, self.fractions[:, files].T) / savings.max(initial=1e-300)
-        request, cell = np.nonzero(gradient)
-        np.add.at(self.fractions, (cell, files[request]), self.step * gradient[request, cell])
+        self._ascend(then, now)
         project(self.fractions, now.size_bytes, now.capacity_bytes)
-        bonus = (self.loyalty + 1e-6) * now.in_hand.astype(float)
+        return self._rounded(now)
+
+    def _ascend(self, then: Snapshot, now: Snapshot) -> None:
+        """Take one step up the gradient of the delay saved on the last slot's requests."""
+        files, savings = past_savings(then, now)
+        gradient = supergradient(savings, self.fractions[:, files].T) / savings.max(initial=TINY)
+        requests, cells = np.nonzero(gradient)
+        np.add.at(self.fractions, (cells, files[requests]), self.step * gradient[requests, cells])
+
+    def _rounded(self, now: Snapshot) -> FloatArray:
+        """Scores by which the cells take whole files."""
+        bonus = (self.loyalty + _LEAST_LOYALTY) * now.in_hand.astype(float)
         scores = self.fractions + bonus
         if self.rounding == "joint" and self.scenario.cells > 1:
-            scores *= round_jointly(self.fractions, bonus, Routes.of(now), now.capacity_bytes, now.size_bytes)
+            chosen = round_jointly(
+                self.fractions, bonus, Routes.of(now), capacity=now.capacity_bytes, sizes=now.size_bytes
+            )
+            scores = zeroed_unless(chosen, scores)
         return as_ranking_scores(scores)

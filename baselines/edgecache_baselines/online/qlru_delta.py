@@ -5,16 +5,17 @@ Departure: their model charges nothing for an insertion. `free_only` keeps to th
 """
 
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from edgecache_baselines.base import Follower
+from edgecache_baselines.base import TINY, Follower
 from edgecache_baselines.knobs import knob, makes_fetching_dear
 from edgecache_baselines.online.classic import Queues
+from edgecache_baselines.online.savings import past_savings
 from edgecache_env import Snapshot
-from edgecache_env.planning.routes import Routes
 from edgecache_env.scenario.settings import Share
-from edgecache_env.support.arrays import Array
+from edgecache_env.support.arrays import Array, BoolArray, IntArray
 
 
 @dataclass
@@ -36,24 +37,50 @@ class QLRUDelta(Follower):
         self._queues.forget(snapshot)
 
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
-        known = now.requests.served_file >= 0
-        files, queues = now.requests.served_file[known], self._queues
-        savings = Routes.of(then)._replace(server=now.server).savings(now.requests.user[known], files)
-        request, reached = np.nonzero(savings)
-        gains = savings[request, reached] / savings.max(initial=1e-300)
-        picky = self.free_only and makes_fetching_dear(self.scenario)
-        admits = (now.in_hand[reached, files[request]] == 1) | (not picky)
-        links = list(
-            zip(reached.tolist(), gains.tolist(), self.rng.random(len(reached)).tolist(), admits.tolist(), strict=True)
-        )
-        starts = np.searchsorted(request, np.arange(len(files) + 1)).tolist()
-        for file, start, end in zip(files.tolist(), starts, starts[1:], strict=False):
-            held = [gain for cell, gain, _, _ in links[start:end] if queues.holds(cell, file)]
-            *_, second, best = sorted([0.0, 0.0, *held])
-            for cell, gain, draw, admitted in links[start:end]:
-                chance = (
-                    (gain - second) * (gain == best) if queues.holds(cell, file) else admitted * self.q * (gain - best)
-                )
-                if draw < chance:
-                    queues.to_front(cell, file)
-        return queues.placement
+        files, savings = past_savings(then, now)
+
+        # A link is a request and a cell whose copy would have saved it something. Links are in the order of requests.
+        link_request, link_cell = np.nonzero(savings)
+        gains = savings[link_request, link_cell] / savings.max(initial=TINY)
+        draws = self.rng.random(len(link_cell))
+        may_insert = self._may_insert(now, link_cell, files[link_request])
+        links = list(zip(link_cell.tolist(), gains.tolist(), draws.tolist(), may_insert.tolist(), strict=True))
+        first_links = np.searchsorted(link_request, np.arange(len(files) + 1)).tolist()
+
+        for file, (start, end) in zip(files.tolist(), pairwise(first_links), strict=True):
+            self._replay_request(file, links[start:end])
+        return self._queues.placement
+
+    def _may_insert(self, now: Snapshot, cells: IntArray, files: IntArray) -> BoolArray:
+        """Whether each of these cells may insert the file that stands beside it in `files`."""
+        if self.free_only and makes_fetching_dear(self.scenario):
+            return np.asarray(now.in_hand[cells, files] == 1)
+        return np.ones(len(cells), np.bool_)
+
+    def _replay_request(self, file: int, links: list[tuple[int, float, float, bool]]) -> None:
+        """Let the cells react to one request.
+
+        Args:
+            links: for each cell that could help, its number, the gain of its copy alone (0 to 1), a uniform random
+                number, and whether it may insert the file.
+        """
+        queues = self._queues
+
+        # The two largest gains among the cells that hold the file.
+        best = 0.0
+        second_best = 0.0
+        for cell, gain, _, _ in links:
+            if gain > second_best and queues.holds(cell, file):
+                second_best = min(gain, best)
+                best = max(gain, best)
+
+        for cell, gain, draw, may_insert in links:
+            if queues.holds(cell, file):
+                # Only the best holder's copy saves anything beyond the others.
+                chance = gain - second_best if gain == best else 0.0
+            elif may_insert:
+                chance = self.q * (gain - best)
+            else:
+                chance = 0.0
+            if draw < chance:
+                queues.to_front(cell, file)

@@ -2,31 +2,48 @@
 
 from dataclasses import dataclass
 
+from edgecache_baselines.checks import ROOM_MARGIN
 from edgecache_baselines.online.cell_caches import Cache, CellCaches, Queue
 
-_SMALL_SHARE, _HITS_TO_STAY, _MOST_HITS = 0.1, 2, 3
+_SMALL_SHARE = 0.1  # of the capacity, for the small queue
+_HITS_TO_STAY = 2  # that a file needs in the small queue to move to the main one
+_MOST_HITS = 3  # that are counted
 
 
 class _S3FIFO(Cache):
+    """One cell's S3-FIFO: a `small` queue for new files, a `main` one for those that proved useful, and a `ghost` one.
+
+    The ghost queue remembers the files evicted from the small one. If one of them is requested, it goes straight to
+    the main queue.
+    """
+
     def set_up(self) -> None:
-        self._small, self._main, self._ghost, self._hits = Queue(), Queue(), Queue(), dict[int, int]()
-        self._main_room = (1 - _SMALL_SHARE) * self.capacity * (1 + 1e-12)
+        self._small = Queue()
+        self._main = Queue()
+        self._ghost = Queue()
+        self._hits: dict[int, int] = {}
+        self._main_room = (1 - _SMALL_SHARE) * self.capacity * ROOM_MARGIN
 
     def request(self, file: int, size: float) -> None:
         if self.held[file]:
             self._hits[file] = min(self._hits[file] + 1, _MOST_HITS)
             return
-        returned = file in self._ghost
+
+        is_ghost = file in self._ghost
         self._ghost.discard(file)
         while self._small.bytes + self._main.bytes + size > self.capacity:
             if self._main.bytes > self._main_room or not self._small:
                 self._evict_from_main()
             else:
                 self._evict_from_small()
-        (self._main if returned else self._small).push(file, size)
-        self.held[file], self._hits[file] = True, 0
+
+        queue = self._main if is_ghost else self._small
+        queue.push(file, size)
+        self.held[file] = True
+        self._hits[file] = 0
 
     def _evict_from_small(self) -> None:
+        """Evict the oldest file with too few hits, if there is one. The files before it move to the main queue."""
         while self._small:
             file, size = self._small.pop()
             if self._hits[file] < _HITS_TO_STAY:
@@ -39,8 +56,9 @@ class _S3FIFO(Cache):
             self._hits[file] = 0
 
     def _evict_from_main(self) -> None:
+        """Evict the oldest file without hits. Each file before it gives up a hit, and joins the queue again."""
         file, size = self._main.pop()
-        while self._hits[file]:
+        while self._hits[file] > 0:
             self._hits[file] -= 1
             self._main.push(file, size)
             file, size = self._main.pop()

@@ -1,10 +1,13 @@
-"""Tunes every baseline's knobs for every id, on training seeds."""
+"""Tunes every baseline's knobs for every id, on training seeds.
+
+A `name` here is a policy's name as on the command line, such as `most-popular@oracle`.
+"""
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from multiprocessing import get_context
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from edgecache_baselines.base import Baseline
 from edgecache_baselines.knobs import Knob, knobs_of
@@ -28,61 +31,103 @@ _EPISODES = {
     "EdgeCache-Social-v0": 1,
 }
 _USUAL_EPISODES = 3
-_LEAST_GAIN = 1e-4
+_LEAST_GAIN = 1e-4  # Scores that are closer than this count as the same.
 _LEVEL_STEPS = 2  # how many values that score the same a climb walks past
+
+
+def key_of(name: str) -> str:
+    """The key under which a policy's knobs are stored: its class's name, with `@oracle` for its oracle form."""
+    parsed = PolicyName.parse(name)
+    class_name = find_factory(parsed.base).__name__
+    return f"{class_name}@oracle" if parsed.oracle else class_name
+
+
+def _as_played(scenario: Scenario, name: PolicyName) -> Scenario:
+    """The scenario that the policy plays: for an oracle, one that reveals popularity."""
+    return scenario.model_copy(update={"reveal_popularity": True}) if name.oracle else scenario
 
 
 def knobs(name: str, scenario: Scenario) -> dict[str, Knob]:
     """The knobs that can matter to a policy in a scenario, but for those that its name fixes."""
     parsed = PolicyName.parse(name)
-    seen = scenario.model_copy(update={"reveal_popularity": True}) if parsed.oracle else scenario
-    return {key: each for key, each in knobs_of(find_factory(parsed.base), seen).items() if key not in parsed.options}
+    mattering = knobs_of(find_factory(parsed.base), _as_played(scenario, parsed))
+    return {option: knob for option, knob in mattering.items() if option not in parsed.options}
 
 
 def tunable(scenario: Scenario, only: Collection[str] = ()) -> Iterator[str]:
-    """The baselines that have knobs, and their oracle forms where popularity is hidden."""
+    """The names of the baselines that have knobs, and of their oracle forms where popularity is hidden."""
     for name in only or registered_policies():
         factory = find_factory(name)
-        if inspect.isclass(factory) and issubclass(factory, Baseline) and factory.is_tuned_on(scenario):
-            forms = [name, f"{name}@oracle"] if _has_oracle(factory, scenario) else [name]
-            yield from (form for form in forms if knobs(form, scenario))
+        if not (inspect.isclass(factory) and issubclass(factory, Baseline) and factory.is_tuned_on(scenario)):
+            continue
+        if knobs(name, scenario):
+            yield name
+        oracle = f"{name}@oracle"
+        if _has_oracle(factory, scenario) and knobs(oracle, scenario):
+            yield oracle
 
 
 def _has_oracle(factory: type[Baseline], scenario: Scenario) -> bool:
-    hidden = not scenario.reveal_popularity and not scenario.is_trace
-    return factory.uses_popularity and hidden and scenario.base not in SHIFT_IDS  # Their board has no oracles.
+    has_hidden_law = not scenario.reveal_popularity and not scenario.is_trace
+    board_has_oracles = scenario.base not in SHIFT_IDS
+    return factory.uses_popularity and has_hidden_law and board_has_oracles
 
 
 def at_edges(name: str, scenario: Scenario, options: Options) -> list[str]:
-    """The knobs whose value ends their grid without being their limit."""
-    return [key for key, each in knobs(name, scenario).items() if key in options and each.is_edge(options[key])]
+    """The knobs whose value in `options` ends their grid, though a better one may lie beyond."""
+    return [
+        option for option, knob in knobs(name, scenario).items() if option in options and knob.is_edge(options[option])
+    ]
 
 
 def climb(
-    score: Callable[[Options], float], grids: Mapping[str, Sequence[Any]], start: Options, whole_lines: bool
+    score: Callable[[Options], float], grids: Mapping[str, Sequence[Any]], start: Options, thorough: bool
 ) -> Options:
-    """Change one knob at a time while that helps: to any value of its grid, or else up or down it until scores fall."""
-    known = cache(lambda items: score(dict(items)))
+    """The best options found by changing one knob at a time, until no change helps.
 
-    def score_with(knob: str, value: Any) -> float:
-        return known(tuple((best | {knob: value}).items()))
+    Args:
+        score: higher is better. It is called once for each set of options tried.
+        grids: each knob's values.
+        thorough: try every value of a knob, instead of stopping where scores fall or stay level.
+    """
+    best = dict(start)
 
-    best, moved = dict(start), True
+    @cache
+    def score_once(items: tuple[tuple[str, Any], ...]) -> float:
+        return score(dict(items))
+
+    def score_with(option: str, value: Any) -> float:
+        changed = best | {option: value}
+        return score_once(tuple(changed.items()))
+
+    moved = True
     while moved:
         moved = False
-        for knob in best:
-            grid, place, at = grids[knob], grids[knob].index(best[knob]), partial(score_with, knob)
-            found = best[knob]
-            for side in (grid[place + 1 :], grid[:place][::-1]):
-                level = 0
-                for value in side:
-                    gain = at(value) - at(found)
-                    if gain > _LEAST_GAIN:
-                        found, level = value, 0
-                    elif not whole_lines and (gain < -_LEAST_GAIN or (level := level + 1) > _LEVEL_STEPS):
-                        break
-            moved |= found != best[knob]
-            best[knob] = found
+        for option in best:
+            found = _best_value(partial(score_with, option), grids[option], best[option], thorough)
+            if found != best[option]:
+                moved = True
+            best[option] = found
+    return best
+
+
+def _best_value(score: Callable[[Any], float], grid: Sequence[Any], start: Any, thorough: bool) -> Any:
+    """One knob's best value, found by walking up its grid from `start`, and then down from there."""
+    place = grid.index(start)
+    upward = grid[place + 1 :]
+    downward = reversed(grid[:place])
+    best = start
+    for values in (upward, downward):
+        level_steps = 0
+        for value in values:
+            gain = score(value) - score(best)
+            if gain > _LEAST_GAIN:
+                best = value
+                level_steps = 0
+            elif not thorough:
+                level_steps += 1
+                if gain < -_LEAST_GAIN or level_steps > _LEVEL_STEPS:
+                    break
     return best
 
 
@@ -93,19 +138,35 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
         start: where to begin; a knob that it lacks, or has off the grid, begins at its default.
         thorough: try every value of a knob.
     """
-    setup, episodes = load_setup(env_id, **settings), _EPISODES.get(env_id, _USUAL_EPISODES)
+    setup = load_setup(env_id, **settings)
     if setup.scenario.is_trace and setup.scenario.trace_split not in ("auto", "train"):
         raise EdgeCacheError("Tuning on a trace needs trace_split=auto or train, to spare the test part.")
+    episodes = _EPISODES.get(env_id, _USUAL_EPISODES)
 
     def score(options: Options, seeds: range = TRAINING_SEEDS) -> float:
         return evaluate(name, setup, seeds[:episodes], options=options).estimate().value
 
-    found = knobs(name, setup.scenario)
-    first = {key: start[key] if start.get(key, ()) in each.grid else each.default for key, each in found.items()}
-    best = climb(score, {key: each.grid for key, each in found.items()}, first, bool(thorough))
-    if setup.trace:  # A trace has few windows to fit, so what was found must hold on the last ones.
-        return max(best, first, key=lambda options: score(options, VALIDATION_SEEDS))
+    grids = {}
+    first = {}
+    for option, knob in knobs(name, setup.scenario).items():
+        grids[option] = knob.grid
+        is_on_grid = option in start and start[option] in knob.grid
+        first[option] = start[option] if is_on_grid else knob.default
+
+    best = climb(score, grids, first, thorough=bool(thorough))
+    # A trace has few windows to fit, so what was found must hold on the validation ones too.
+    if setup.trace and score(best, VALIDATION_SEEDS) < score(first, VALIDATION_SEEDS):
+        return first
     return best
+
+
+class _Task(NamedTuple):
+    """The arguments of one `tune_one`, for a worker process."""
+
+    env_id: str
+    name: str
+    start: Options
+    thorough: bool
 
 
 def tune(
@@ -117,34 +178,46 @@ def tune(
     thorough: bool = False,
     save: Callable[[Tuned], None] = lambda _: None,
 ) -> Tuned:
-    """`known` with these ids tuned again, for all policies or `only` some. Each result is saved as it comes."""
+    """The `known` knobs, with those of these ids tuned again.
+
+    Args:
+        jobs: the number of processes.
+        done: called each time that one policy has been tuned on one id.
+        only: the policies to tune; all if empty.
+        thorough: try every value of a knob.
+        save: called with all the knobs after each result, so that an interruption loses little.
+    """
     tuned = {env_id: dict(policies) for env_id, policies in known.items()}
     tasks = [
-        (env_id, name, _start(known, env_id, name), thorough)
+        _Task(env_id, name, _starting_options(known, env_id, name), thorough)
         for env_id in ids
         for name in tunable(load_scenario(env_id), only)
     ]
     with get_context("spawn").Pool(jobs) as pool:
-        for env_id, name, options in pool.imap_unordered(_tuned, tasks):
-            tuned.setdefault(env_id, {})[key_of(name)] = options
+        for task, options in pool.imap_unordered(_run_task, tasks):
+            tuned.setdefault(task.env_id, {})[key_of(task.name)] = options
             save(tuned)
             done()
     return tuned
 
 
-def _tuned(task: tuple[str, str, Options, bool]) -> tuple[str, str, Options]:
-    return task[0], task[1], tune_one(*task)
+def _run_task(task: _Task) -> tuple[_Task, Options]:
+    return task, tune_one(task.env_id, task.name, task.start, task.thorough)
 
 
-def _start(known: Tuned, env_id: str, name: str) -> Options:
-    """The values known for this id, or else for its parent or, where fetching is charged, for the flagship."""
-    factory, scenario = find_factory(PolicyName.parse(name).base), load_scenario(env_id)
-    seen = scenario.model_copy(update={"reveal_popularity": True}) if PolicyName.parse(name).oracle else scenario
-    usual = known.get(FLAGSHIP, {}).get(key_of(name), {}) if scenario.fetch_cost else {}
-    inherited = known.get(parent_of(env_id) or "", {}).get(key_of(name), {})
-    return usual | cast(Baseline, factory).defaults(seen) | inherited | known.get(env_id, {}).get(key_of(name), {})
+def _starting_options(known: Tuned, env_id: str, name: str) -> Options:
+    """Where a search begins.
 
-
-def key_of(name: str) -> str:
+    Each knob takes the first value that there is of these: the one known for this id, the one known for its parent,
+    the policy's shipped default and, where fetching is charged, the one known for the flagship.
+    """
     parsed = PolicyName.parse(name)
-    return find_factory(parsed.base).__name__ + "@oracle" * parsed.oracle
+    baseline = cast(Baseline, find_factory(parsed.base))
+    scenario = load_scenario(env_id)
+
+    def known_for(some_id: str | None) -> Options:
+        return known.get(some_id, {}).get(key_of(name), {}) if some_id else {}
+
+    of_flagship = known_for(FLAGSHIP) if scenario.fetch_cost else {}
+    defaults = baseline.defaults(_as_played(scenario, parsed))
+    return of_flagship | defaults | known_for(parent_of(env_id)) | known_for(env_id)

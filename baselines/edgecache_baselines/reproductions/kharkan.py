@@ -1,138 +1,251 @@
-"""Kharkan's cases 1 to 7 and Table 4.4."""
+"""Kharkan's cases 1 to 7 and Table 4.4.
 
+The thesis names a *situation* by two codes. Under A1 all users share one popularity, and under A2 they differ. B1, B2
+and B3 are ever wider spreads of the files' sizes. Its *skew* is the Zipf exponent.
+"""
+
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from edgecache_baselines.reproductions.claims import Claim, Reproduction, across, equals, measure, positive
+from edgecache_baselines.exact.programs import shares_that_fit, usable_capacity
+from edgecache_baselines.reproductions.claims import (
+    Claim,
+    Interpretation,
+    Reproduction,
+    across,
+    equals,
+    measure,
+    positive,
+)
 from edgecache_env import EdgeCacheEnv, Snapshot, make_policy
 from edgecache_env.benchmark.statistics import mean_estimate
 from edgecache_env.planning.estimate import revealed_law
-from edgecache_env.support.arrays import FloatArray
+from edgecache_env.support.arrays import BoolArray, FloatArray
 
 _ID = "EdgeCache-Cluster-v0"
+_BYTES_PER_MB = 1e6
+_SIZE_SPREADS = {"B1": 0.0, "B2": 0.25, "B3": 0.75}  # 40 MB, 30 to 50, and 10 to 70
+
+# The questions that the thesis leaves open: how cells weigh size, how users differ in A2, and what Table 4.4 rests on.
 _WEIGHTINGS = {"popularity ÷ size": "divide", "the printed popularity × size": "multiply"}
-_OWN: dict[str, Any] = {"communities": "users", "rankings": "own"}
-_A2: dict[str, dict[str, Any]] = {
-    "a ranking each": _OWN,
+_OWN_RANKINGS: dict[str, Any] = {"communities": "users", "rankings": "own"}
+_A2_USERS: dict[str, dict[str, Any]] = {
+    "a ranking each": _OWN_RANKINGS,
     "an exponent each": {"communities": "users", "zipf_spread": 0.3},
 }
-_RANKINGS = {"a shared ranking": {}, "a ranking each": _OWN}  # of Table 4.4
-_SPREADS = {"B1": 0.0, "B2": 0.25, "B3": 0.75}  # 40 MB, 30 to 50, and 10 to 70
-_CASES = [("A1B1", 0.4), ("A1B2", 0.4), ("A1B3", 0.4), ("A2B1", 0.4), ("A2B2", 0.4), ("A2B3", 0.4), ("A2B3", 0.9)]
-_RATIOS = ("local", "neighbor", "total")
-_TABLE = {
-    ("A1B1", 0.4): (26, 69, 95),
-    ("A1B1", 0.9): (32, 44, 76),
-    ("A1B2", 0.6): (36, 46, 82),
-    ("A1B3", 0.9): (36, 58, 94),
+_TABLE_RANKINGS = {"a shared ranking": {}, "a ranking each": _OWN_RANKINGS}
+
+
+class _Case(NamedTuple):
+    """A situation, by its two codes, and a skew."""
+
+    users: str
+    sizes: str
+    skew: float
+
+    @property
+    def situation(self) -> str:
+        return self.users + self.sizes
+
+    def settings(self) -> dict[str, Any]:
+        """The settings for its sizes and its skew. Those for its users depend on the interpretation."""
+        return {"size_spread": _SIZE_SPREADS[self.sizes], "zipf": self.skew}
+
+
+_CASES = {
+    1: _Case("A1", "B1", 0.4),
+    2: _Case("A1", "B2", 0.4),
+    3: _Case("A1", "B3", 0.4),
+    4: _Case("A2", "B1", 0.4),
+    5: _Case("A2", "B2", 0.4),
+    6: _Case("A2", "B3", 0.4),
+    7: _Case("A2", "B3", 0.9),
 }
-_RANDOM = (19, 32, 51)
-_POINTS = 3  # The thesis gives whole percentages of one run.
+
+# The percentages of hits in Table 4.4.
+_TABLE = {
+    _Case("A1", "B1", 0.4): {"local": 26, "neighbor": 69, "total": 95},
+    _Case("A1", "B1", 0.9): {"local": 32, "neighbor": 44, "total": 76},
+    _Case("A1", "B2", 0.6): {"local": 36, "neighbor": 46, "total": 82},
+    _Case("A1", "B3", 0.9): {"local": 36, "neighbor": 58, "total": 94},
+}
+_TABLE_AT_RANDOM = {"local": 19, "neighbor": 32, "total": 51}
+_TOLERANCE = 3  # points; the thesis gives whole percentages of one run
+
+# Columns of a `_Holdings` array.
+_BEST_CELL = 0
+_WORST_CELL = -1
 
 
-def _settings(situation: str, skew: float) -> dict[str, Any]:
-    return {"size_spread": _SPREADS[situation[2:]], "zipf": skew}
+class _Holdings(NamedTuple):
+    """What the matching puts in the cells, which are ordered from the best summed SINR to the worst.
+
+    Attributes:
+        popularity: the `max`, `mean` and `min` over each cell's files, each [episodes, cells].
+        files: how many each cell holds, [episodes, cells].
+        size_mb: their mean size, [episodes, cells].
+        most_hits: the percentage of hits that no placement can pass, [episodes].
+    """
+
+    popularity: dict[str, FloatArray]
+    files: FloatArray
+    size_mb: FloatArray
+    most_hits: FloatArray
 
 
 @cache
-def _hits(policy: str, seeds: int, **settings: Any) -> dict[str, FloatArray]:
-    return measure(policy, _ID, seeds, slots=50, **settings)
+def _hit_percent(policy: str, seeds: int, **settings: Any) -> dict[str, FloatArray]:
+    return measure(policy, _ID, seeds, slots=50, **settings).hit_percent
 
 
 @cache
-def _by_cell(weighting: str, seeds: int, **settings: Any) -> dict[str, FloatArray]:
-    """What each cell holds, [seeds, cells], with the cells ordered from the best summed SINR to the worst."""
+def _holdings(size_weighting: str, seeds: int, **settings: Any) -> _Holdings:
+    """Run the matching once in each episode, and describe what the cells then hold."""
     env = EdgeCacheEnv(_ID, slots=1, **settings)
-    policy, rows, ceilings = make_policy("deferred-acceptance", env, size_weighting=weighting), [], []
+    policy = make_policy("deferred-acceptance", env, size_weighting=size_weighting)
+    placements = []
+    popularities = []
+    sizes = []
+    most_hits = []
     for seed in range(seeds):
-        view = Snapshot(env.scenario, env.reset(seed=seed)[0])
+        observation, _ = env.reset(seed=seed)
+        snapshot = Snapshot(env.scenario, observation)
         policy.reset()
-        placement = env.step(policy.act(view.observation))[0]["placement"] > 0
-        popularity, sizes = revealed_law(view).overall() / env.scenario.users, view.size_bytes
-        rows.append(
-            [
-                (
-                    popularity[held].min(),
-                    popularity[held].mean(),
-                    popularity[held].max(),
-                    held.sum(),
-                    sizes[held].mean() / 1e6,
-                )
-                for held in placement[np.argsort(-view.sinr.sum(axis=0), kind="stable")]
-            ]
-        )
-        ceilings.append(_most_hits(popularity, sizes, view.capacity_bytes))
-    names = ("min", "mean", "max", "files", "size")
-    return dict(zip(names, np.moveaxis(np.array(rows), 2, 0), strict=True)) | {"ceiling": np.array(ceilings)}
+        after, *_ = env.step(policy.act(observation))
+        best_cell_first = np.argsort(-snapshot.sinr.sum(axis=0), kind="stable")
+        popularity = revealed_law(snapshot).overall() / env.scenario.users
+
+        placements.append(after["placement"][best_cell_first] > 0)
+        popularities.append(popularity)
+        sizes.append(snapshot.size_bytes)
+        most_hits.append(_most_hits(popularity, snapshot.size_bytes, snapshot.capacity_bytes))
+
+    return _Holdings(
+        popularity={
+            "max": _over_files_held(np.max, popularities, placements),
+            "mean": _over_files_held(np.mean, popularities, placements),
+            "min": _over_files_held(np.min, popularities, placements),
+        },
+        files=np.sum(placements, axis=2, dtype=float),
+        size_mb=_over_files_held(np.mean, sizes, placements) / _BYTES_PER_MB,
+        most_hits=np.array(most_hits),
+    )
+
+
+def _over_files_held(
+    statistic: Callable[[FloatArray], Any], values: Sequence[FloatArray], placements: Sequence[BoolArray]
+) -> FloatArray:
+    """A statistic of each episode's `values` [files] over the files that each cell holds, [episodes, cells]."""
+    rows = []
+    for of_files, placement in zip(values, placements, strict=True):
+        rows.append([statistic(of_files[held]) for held in placement])
+    return np.array(rows)
 
 
 def _most_hits(popularity: FloatArray, sizes: FloatArray, capacity: FloatArray) -> float:
     """The hit percentage of one cache as large as all together, which may hold parts of files."""
-    room = (capacity // sizes[0] * sizes[0] if np.ptp(sizes) == 0 else capacity).sum()
-    order = np.argsort(-popularity / sizes, kind="stable")
-    return 100 * float((popularity[order] * np.clip((room - np.cumsum(sizes[order])) / sizes[order] + 1, 0, 1)).sum())
+    room = usable_capacity(capacity, sizes).sum()
+    best_first = np.argsort(-popularity / sizes, kind="stable")
+    return 100 * float((popularity[best_first] * shares_that_fit(sizes[best_first], room)).sum())
 
 
 def reproduce(seeds: int) -> Reproduction:
+    """The thesis's figures and claims, with `seeds` episodes behind each point."""
     result = Reproduction()
-    result.claims += across({pair: _case_claims(result, *pair, seeds) for pair in product(_WEIGHTINGS, _A2)})
-    result.claims += across({pair: _table_claims(result, *pair, seeds) for pair in product(_WEIGHTINGS, _RANKINGS)})
+
+    of_cases: dict[Interpretation, list[Claim]] = {}
+    for weighting, a2_users in product(_WEIGHTINGS, _A2_USERS):
+        _draw_cases(result, weighting, a2_users, seeds)
+        of_cases[weighting, a2_users] = _claims_of_cases(weighting, a2_users, seeds)
+
+    of_table: dict[Interpretation, list[Claim]] = {}
+    for weighting, rankings in product(_WEIGHTINGS, _TABLE_RANKINGS):
+        of_table[weighting, rankings] = _draw_and_judge_table(result, weighting, rankings, seeds)
+
+    result.claims += across(of_cases) + across(of_table)
     return result
 
 
-def _case_claims(result: Reproduction, weighting: str, domains: str, seeds: int) -> list[Claim]:
-    def held(situation: str, skew: float) -> dict[str, FloatArray]:
-        users = _A2[domains] if situation.startswith("A2") else {}
-        return _by_cell(_WEIGHTINGS[weighting], seeds, **users, **_settings(situation, skew))
+def _holdings_in(case: _Case, weighting: str, a2_users: str, seeds: int) -> _Holdings:
+    """The holdings in one case, under one interpretation."""
+    users = _A2_USERS[a2_users] if case.users == "A2" else {}
+    return _holdings(_WEIGHTINGS[weighting], seeds, **users, **case.settings())
 
-    rank, reading = "cell, by summed SINR", f"{weighting}, {domains}"
-    counts = result.figure("files", "Kharkan, Figs. 4.2b to 4.8b", rank, "files held")
-    stem, title = f"popularity-{_WEIGHTINGS[weighting]}", f"Kharkan, Figs. 4.2a to 4.8a: {weighting}"
-    popularity = result.figure(stem, title, rank, "popularity of the files held")
-    for number, (situation, skew) in enumerate(_CASES, 1):
-        name, case = f"Case {number}: {situation}, skew {skew}", held(situation, skew)
-        for cell in range(case["files"].shape[1]):
-            counts.add(reading, cell + 1, mean_estimate(case["files"][:, cell]), name)
-            for statistic in ("max", "mean", "min"):
-                popularity.add(f"{statistic}, {domains}", cell + 1, mean_estimate(case[statistic][:, cell]), name)
 
-    one, two, three, four, _, six, _ = (held(*case) for case in _CASES)
-    rise = {d: held(f"{d}B1", 0.9)["max"].max(axis=1) - held(f"{d}B1", 0.4)["max"].max(axis=1) for d in ("A1", "A2")}
+def _draw_cases(result: Reproduction, weighting: str, a2_users: str, seeds: int) -> None:
+    """Add one interpretation's curves to the figures of the cases, which have a panel for each case."""
+    x_label = "cell, by summed SINR"
+    file_curves = result.figure("files", "Kharkan, Figs. 4.2b to 4.8b", x_label, "files held")
+    popularity_curves = result.figure(
+        name=f"popularity-{_WEIGHTINGS[weighting]}",
+        title=f"Kharkan, Figs. 4.2a to 4.8a: {weighting}",
+        x_label=x_label,
+        y_label="popularity of the files held",
+    )
+    for number, case in _CASES.items():
+        panel = f"Case {number}: {case.situation}, skew {case.skew}"
+        held = _holdings_in(case, weighting, a2_users, seeds)
+        _, cells = held.files.shape
+        for cell in range(cells):
+            file_curves.add(f"{weighting}, {a2_users}", cell + 1, mean_estimate(held.files[:, cell]), panel)
+            for statistic, popularity in held.popularity.items():
+                popularity_curves.add(f"{statistic}, {a2_users}", cell + 1, mean_estimate(popularity[:, cell]), panel)
+
+
+def _claims_of_cases(weighting: str, a2_users: str, seeds: int) -> list[Claim]:
+    held = {number: _holdings_in(case, weighting, a2_users, seeds) for number, case in _CASES.items()}
+
+    def popularity_lead(number: int) -> FloatArray:
+        mean = held[number].popularity["mean"]
+        return mean[:, _BEST_CELL] - mean[:, _WORST_CELL]
+
+    def top_popularity(users: str, skew: float) -> FloatArray:
+        by_cell = _holdings_in(_Case(users, "B1", skew), weighting, a2_users, seeds).popularity["max"]
+        return np.asarray(by_cell.max(axis=1))
+
+    files_in_each = equals("Case 1: files in each cell", 11, held[1].files.min(axis=1), tolerance=0)
+    size_gap = held[3].size_mb[:, _WORST_CELL] - held[3].size_mb[:, _BEST_CELL]
+    rise = {users: top_popularity(users, skew=0.9) - top_popularity(users, skew=0.4) for users in ("A1", "A2")}
     return [
-        equals("Case 1: files in each cell", 11, one["files"].min(axis=1), 0).by_construction("450 MB hold 11 of 40"),
-        positive(
-            "Case 1: the best cell holds more popular files than the worst", one["mean"][:, 0] - one["mean"][:, -1]
-        ),
-        positive("Case 2: cells hold different numbers of files", np.ptp(two["files"], axis=1)),
-        positive("Case 3: cells hold fewer files than in case 1", (one["files"] - three["files"]).mean(axis=1)),
-        positive(
-            "Case 3: the best cell holds smaller files than the worst (MB)", three["size"][:, -1] - three["size"][:, 0]
-        ),
-        positive(
-            "Case 4: the best cell holds more popular files than the worst", four["mean"][:, 0] - four["mean"][:, -1]
-        ),
-        positive("Case 6: cells hold fewer files than in case 4", (four["files"] - six["files"]).mean(axis=1)),
+        files_in_each.by_construction("450 MB hold 11 of 40"),
+        positive("Case 1: the best cell holds more popular files than the worst", popularity_lead(1)),
+        positive("Case 2: cells hold different numbers of files", np.ptp(held[2].files, axis=1)),
+        positive("Case 3: cells hold fewer files than in case 1", (held[1].files - held[3].files).mean(axis=1)),
+        positive("Case 3: the best cell holds smaller files than the worst (MB)", size_gap),
+        positive("Case 4: the best cell holds more popular files than the worst", popularity_lead(4)),
+        positive("Case 6: cells hold fewer files than in case 4", (held[4].files - held[6].files).mean(axis=1)),
         positive("From skew 0.4 to 0.9, the top popularity rises in A1", rise["A1"]).by_construction("Zipf's law"),
         positive("It rises more in A1 than in A2", rise["A1"] - rise["A2"]),
     ]
 
 
-def _table_claims(result: Reproduction, weighting: str, rankings: str, seeds: int) -> list[Claim]:
-    table, claims = result.figure("table-4-4", "Kharkan, Table 4.4", "situation and skew", "hit ratio (%)"), []
-    for (situation, skew), paper in _TABLE.items():
-        name, settings = f"{situation} {skew}", _RANKINGS[rankings] | _settings(situation, skew)
-        ours = _hits(f"deferred-acceptance,size_weighting={_WEIGHTINGS[weighting]}", seeds, **settings)
-        chance, ceiling = _hits("random", seeds, **settings), _by_cell("divide", seeds, **settings)["ceiling"]
-        for ratio, value, at_random in zip(_RATIOS, paper, _RANDOM, strict=True):
-            table.add(f"{weighting}, {rankings}", name, mean_estimate(ours[ratio]), ratio)
-            table.add(f"random, {rankings}", name, mean_estimate(chance[ratio]), ratio)
-            claims.append(equals(f"Table 4.4, {name}: {ratio} hits (%)", value, ours[ratio], _POINTS, ceiling))
-            if (situation, skew) == _CASES[0]:  # The thesis prints one random result in every row.
-                claim = equals(f"Table 4.4, random: {ratio} hits (%)", at_random, chance[ratio], _POINTS)
-                # The total does not depend on the reach, which splits it into the other two.
-                claims.append(claim if ratio == "total" else claim.calibrated("the reach"))
-        claims.append(positive(f"Table 4.4, {name}: more hits than random (points)", ours["total"] - chance["total"]))
+def _draw_and_judge_table(result: Reproduction, weighting: str, rankings: str, seeds: int) -> list[Claim]:
+    """Add one interpretation's curves to the figure of Table 4.4, and return its claims on that table."""
+    curves = result.figure("table-4-4", "Kharkan, Table 4.4", "situation and skew", "hit ratio (%)")
+    claims = []
+    for case, printed in _TABLE.items():
+        row = f"{case.situation} {case.skew}"
+        settings = _TABLE_RANKINGS[rankings] | case.settings()
+        matched = _hit_percent(f"deferred-acceptance,size_weighting={_WEIGHTINGS[weighting]}", seeds, **settings)
+        at_random = _hit_percent("random", seeds, **settings)
+        ceiling = _holdings("divide", seeds, **settings).most_hits  # the same under either weighting
+
+        for kind, value in printed.items():
+            curves.add(f"{weighting}, {rankings}", row, mean_estimate(matched[kind]), kind)
+            curves.add(f"random, {rankings}", row, mean_estimate(at_random[kind]), kind)
+            claims.append(equals(f"Table 4.4, {row}: {kind} hits (%)", value, matched[kind], _TOLERANCE, ceiling))
+            if case == _CASES[1]:  # The thesis prints one random result in every row.
+                claims.append(_claim_on_random(kind, at_random[kind]))
+        lead = matched["total"] - at_random["total"]
+        claims.append(positive(f"Table 4.4, {row}: more hits than random (points)", lead))
     return claims
+
+
+def _claim_on_random(kind: str, hit_percent: FloatArray) -> Claim:
+    claim = equals(f"Table 4.4, random: {kind} hits (%)", _TABLE_AT_RANDOM[kind], hit_percent, _TOLERANCE)
+    # The total does not depend on the reach, which splits it into the other two.
+    return claim if kind == "total" else claim.calibrated("the reach")

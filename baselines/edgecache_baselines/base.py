@@ -14,7 +14,7 @@ from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.scenario.settings import Count, NonNegative, Positive, Share
-from edgecache_env.simulation.placement import Workspace, choose
+from edgecache_env.simulation.placement import chosen_by
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
 from edgecache_env.world.topology import group_nearby
 
@@ -289,20 +289,7 @@ def _ranked_by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, ke
 
 def placement_from_scores(scores: Array, snapshot: Snapshot) -> BoolArray:
     """The placement that the environment would choose by these scores, [cells, files]."""
-    sizes = snapshot.size_bytes
-    # The kernel works on a batch of envs, so each array gets a first axis of length 1.
-    chosen = np.zeros((1, *np.shape(scores)), np.int8)
-    choose(
-        size=sizes[None],
-        size_range=np.array([[sizes.min(), sizes.max()]]),
-        capacity=snapshot.capacity_bytes[None],
-        held=snapshot.wanted[None],
-        workspace=Workspace.allocate(1, files=len(sizes), dtype=float),
-        chosen=chosen,
-        scores=np.array(scores, float)[None],
-        copies=np.zeros(1, np.int64),
-    )
-    return np.asarray(chosen[0] > 0)
+    return chosen_by(scores, snapshot.size_bytes, snapshot.capacity_bytes, held=snapshot.wanted)
 
 
 def as_ranking_scores(values: FloatArray) -> FloatArray:

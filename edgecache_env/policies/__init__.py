@@ -1,1 +1,1 @@
-"""The policy protocol, finding a policy by name, and one adapter for each kind of model."""
+"""What a policy is, and how one is made from whatever the user has: a name, a class, a function or a model."""

@@ -1,4 +1,4 @@
-"""Where a policy sits: the little that it is told of an environment."""
+"""The little that is known of an environment when a policy is made for it, and helpers that look through wrappers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,12 +15,17 @@ from edgecache_env.wrappers.local import LocalViews
 
 @dataclass(frozen=True)
 class PolicyContext:
-    """Adapters read it when a policy is made, and keep none of it but `masks`.
+    """What is known of an environment when a policy is made for it: its scenario, its spaces and its wrappers.
+
+    It is read only while the policy is made. Its wrappers lead to the environment, and so to the coming requests, so
+    the policy keeps no reference to them but `masks`.
 
     Attributes:
+        observation_space: that of the outermost wrapper, which is what the policy will be given.
+        action_space: likewise.
         wrappers: those between the environment and the policy, innermost first.
-        bare: whether the spaces are still those of the whole environment.
-        masks: the environment's `action_masks`, if it has them.
+        has_original_spaces: whether the spaces are still those of the whole, unwrapped environment.
+        masks: the environment's method `action_masks`, if it has one.
         vec_env: the Stable-Baselines3 `VecEnv` that the user gave, whose preprocessing a model needs.
     """
 
@@ -28,37 +33,64 @@ class PolicyContext:
     observation_space: gym.Space[Any]
     action_space: gym.Space[Any]
     wrappers: tuple[Any, ...] = ()
-    bare: bool = False
+    has_original_spaces: bool = False
     masks: Callable[[], Any] | None = None
     vec_env: Any = None
 
     @classmethod
-    def at(cls, env: Any, vec_env: Any = None, seed: int | None = None) -> "PolicyContext":
-        """Varied settings have their values in the episode of `seed`, or else in the one under way."""
-        scenario = scenario_of(env)
-        scenario = getattr(layers(env)[0], "episode_scenario", scenario) if seed is None else drawn(scenario, seed)
-        masks = next((each.action_masks for each in reversed(layers(env)) if hasattr(each, "action_masks")), None)
-        spaces = env.observation_space, env.action_space
-        return cls(scenario, *spaces, tuple(layers(env)[1:]), keeps_spaces(env), masks, vec_env)
+    def from_env(cls, env: Any, *, vec_env: Any = None, seed: int | None = None) -> "PolicyContext":
+        """The context of a policy that is to play `env`.
 
-    def of_one_cell(self) -> "PolicyContext":
+        Settings that vary have their values in the episode of `seed`, or else in the episode under way.
+        """
+        scenario = scenario_of(env)
+        if seed is None:
+            core = layers(env)[0]
+            scenario = getattr(core, "episode_scenario", scenario)
+        else:
+            scenario = drawn(scenario, seed)
+        return cls(
+            scenario=scenario,
+            observation_space=env.observation_space,
+            action_space=env.action_space,
+            wrappers=wrappers_of(env),
+            has_original_spaces=_has_original_spaces(env),
+            masks=_outermost_action_masks(env),
+            vec_env=vec_env,
+        )
+
+    def for_one_cell(self) -> "PolicyContext":
+        """The context of a per-cell policy in the same scenario."""
         views = LocalViews(self.scenario)
-        return PolicyContext(self.scenario, views.observation_space, views.action_space)
+        return PolicyContext(self.scenario, observation_space=views.observation_space, action_space=views.action_space)
 
 
 def layers(env: Any) -> list[Any]:
     """An environment and each wrapper around it, innermost first."""
     found = [env]
-    while (inner := vars(found[0]).get("env")) is not None:
-        found.insert(0, inner)
+    while vars(env).get("env") is not None:
+        env = vars(env)["env"]
+        found.insert(0, env)
     return found
 
 
-def keeps_spaces(env: Any) -> bool:
-    core = getattr(env, "unwrapped", env)
-    return bool((env.observation_space, env.action_space) == (core.observation_space, core.action_space))
+def wrappers_of(env: Any) -> tuple[Any, ...]:
+    """The wrappers around an environment, innermost first."""
+    _core, *wrappers = layers(env)
+    return tuple(wrappers)
 
 
 def beneath_reshaping(env: Any) -> Any:
-    """The outermost layer up to which no wrapper changes the spaces."""
-    return list(takewhile(keeps_spaces, layers(env)))[-1]
+    """The environment without its innermost wrapper that changes the spaces, and without all around that one."""
+    unchanged = list(takewhile(_has_original_spaces, layers(env)))
+    return unchanged[-1]
+
+
+def _has_original_spaces(env: Any) -> bool:
+    core = getattr(env, "unwrapped", env)
+    # Tuples compare by identity first, which spares comparing the bounds of a space that was only passed on.
+    return bool((env.observation_space, env.action_space) == (core.observation_space, core.action_space))
+
+
+def _outermost_action_masks(env: Any) -> Callable[[], Any] | None:
+    return next((layer.action_masks for layer in reversed(layers(env)) if hasattr(layer, "action_masks")), None)

@@ -10,21 +10,35 @@ from edgecache_env.support.arrays import Array, Observation
 
 @dataclass
 class Calling:
+    """The policy whose action is `function(observation, **options)`."""
+
     function: Callable[..., Any]
     options: dict[str, Any] = field(default_factory=dict)
 
     def reset(self, seed: int | None = None) -> None:
-        reset_own(getattr(self.function, "__self__", self.function), seed)
+        owner = getattr(self.function, "__self__", self.function)  # A method's memory is in its object.
+        reset_if_possible(owner, seed)
 
     def act(self, observation: Observation) -> Array:
         action: Array = self.function(observation, **self.options)
         return action
 
 
-def reset_own(policy: object, seed: int | None) -> None:
-    """An object that is not quite a `Policy` may still have a memory, and a `reset` that clears it."""
-    reset = getattr(policy, "reset", None)
-    if inspect.ismethod(reset) and not hasattr(policy, "step"):  # An environment's is another matter.
-        parameters = inspect.signature(reset).parameters
-        if all(p.default is not p.empty or name == "seed" for name, p in parameters.items()):
-            reset(**({"seed": seed} if "seed" in parameters else {}))
+def reset_if_possible(owner: object, seed: int | None) -> None:
+    """Call an object's `reset`, if it has one that needs no argument but perhaps `seed`.
+
+    An object that is not quite a `Policy` may still have a memory, which must not last into the next episode.
+    """
+    reset = getattr(owner, "reset", None)
+    if not inspect.ismethod(reset):
+        return
+    if hasattr(owner, "step"):  # It is an environment, whose `reset` would start another episode.
+        return
+    parameters = inspect.signature(reset).parameters
+    required = {name for name, parameter in parameters.items() if parameter.default is parameter.empty}
+    if required - {"seed"}:
+        return
+    if "seed" in parameters:
+        reset(seed=seed)
+    else:
+        reset()

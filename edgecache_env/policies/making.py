@@ -1,4 +1,8 @@
-"""`make_policy`: from whatever the user has to a policy."""
+"""`make_policy`: from whatever the user has to a policy.
+
+It takes two steps. `build` finds a name's factory and calls it, which gives the object that the user means: a policy,
+a function, a model, or a dict of them. `_as_policy` then gives that object `reset` and `act`, if it lacks them.
+"""
 
 import inspect
 import os
@@ -9,13 +13,14 @@ from typing import Any
 import gymnasium as gym
 
 from edgecache_env.errors import EdgeCacheError
+from edgecache_env.policies.context import PolicyContext
 from edgecache_env.policies.functions import Calling
-from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory
-from edgecache_env.policies.options import SPACES, option_values, split_options
-from edgecache_env.policies.per_cell import Agents, Team
+from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory, is_per_cell_name
+from edgecache_env.policies.options import SPACE_PARAMETERS, option_values, split_options
+from edgecache_env.policies.per_cell import CellPolicies, Team
 from edgecache_env.policies.protocol import Policy, plays_unwrapped
 from edgecache_env.policies.sb3.model import Model, hands_out_state
-from edgecache_env.policies.context import PolicyContext
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.wrappers.local import LocalViews
 
 
@@ -29,112 +34,176 @@ def make_policy(policy: Any, env: gym.Env[Any, Any], /, **options: Any) -> Polic
         env: an EdgeCache environment, wrapped or not.
         options: the policy's knobs; the defaults are those tuned for the scenario's id.
     """
-    return policy_for(policy, PolicyContext.at(env), options)
+    return policy_for(policy, PolicyContext.from_env(env), options)
 
 
 def policy_for(policy: Any, context: PolicyContext, options: Mapping[str, Any], per_cell: bool = False) -> Policy:
-    """With `per_cell`, or where the policy shows itself to be one cell's, the result is a `Team`."""
-    if not per_cell and not (isinstance(policy, str) and PolicyName.parse(policy).per_cell):
-        made = built(policy, context, options)
-        is_local = isinstance(made, Model) and context.bare and not made.fits(context) and made.fits(context.of_one_cell())
-        if not is_local and not isinstance(made, Mapping):
-            return _adapted(made, context)
-        policy, options = made, {}
-    if not context.bare:
+    """`make_policy` for a context.
+
+    The result is a `Team` if `per_cell` or the policy's name asks for one, if the policy is a dict with one for each
+    cell, or if it is a model with one cell's spaces.
+    """
+    if per_cell or is_per_cell_name(policy):
+        return _team_for(policy, context, options)
+    built = build(policy, context, options)
+    if isinstance(built, Mapping) or _is_model_of_one_cell(built, context):
+        return _team_for(built, context, options={})
+    return _as_policy(built, context)
+
+
+def _is_model_of_one_cell(built: Any, context: PolicyContext) -> bool:
+    if not (isinstance(built, Model) and context.has_original_spaces):
+        return False
+    return not built.fits(context) and built.fits(context.for_one_cell())
+
+
+def _team_for(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Team:
+    if not context.has_original_spaces:
         raise EdgeCacheError("Per-cell policies need an id, an environment with its own spaces, or parallel_env.")
     views = LocalViews(context.scenario)
-    return Team(agents_for(policy, dict.fromkeys(views.agents, context.of_one_cell()), options), views)
+    contexts = dict.fromkeys(views.agents, context.for_one_cell())
+    return Team(cell_policies_for(policy, contexts, options), views)
 
 
-def agents_for(policy: Any, contexts: Mapping[str, PolicyContext], options: Mapping[str, Any]) -> Agents:
-    """A policy of its own for each agent, so that no memory is shared between cells."""
+def cell_policies_for(policy: Any, contexts: Mapping[str, PolicyContext], options: Mapping[str, Any]) -> CellPolicies:
+    """A policy of its own for each cell, so that no memory is shared between cells.
+
+    Args:
+        policy: as for `make_policy`. It is, or builds, either one policy for all cells or a dict with one for each.
+        contexts: each cell's, by its name as a PettingZoo agent.
+    """
     policies = {}
     for agent, context in contexts.items():
-        made = built(policy, context, options)
-        if isinstance(made, Mapping):
-            LocalViews(context.scenario).check_agents(made, "policy")
-            policy, options = made, {}
-            made = built(made[agent], context, {})
-        if plays_unwrapped(made):
-            raise EdgeCacheError(f"{type(made).__name__} needs the whole observation, so it has no {PER_CELL} form.")
-        if isinstance(made, Model) and hands_out_state(made.model):  # It can be shared, and so is loaded only once.
-            policy, options = policy if isinstance(policy, Mapping) else made, {}
-        elif not inspect.isclass(find_factory(PolicyName.parse(policy).base) if isinstance(policy, str) else policy):
-            made = _own_copy(made)
-        policies[agent] = _adapted(made, context)
-    return Agents(policies)
+        built = build(policy, context, options)
+        if isinstance(built, Mapping):
+            LocalViews(context.scenario).check_agents(built, "policy")
+            # The later cells take theirs from this same dict, which has had its options.
+            policy = built
+            options = {}
+            built = build(policy[agent], context, options={})
+        if plays_unwrapped(built):
+            raise EdgeCacheError(f"{type(built).__name__} needs the whole observation, so it has no {PER_CELL} form.")
+
+        if isinstance(built, Model) and hands_out_state(built.model):
+            # It keeps no memory itself, so the later cells can share it, and it is loaded only once.
+            if not isinstance(policy, Mapping):
+                policy = built
+                options = {}
+        elif not _is_class(policy):  # Only a class is sure to have built a new object for this cell.
+            built = _clone(built)
+        policies[agent] = _as_policy(built, context)
+    return CellPolicies(policies)
 
 
-def _own_copy(made: Any) -> Any:
+def _is_class(policy: Any) -> bool:
+    """Whether the policy is given as a class, or as the name of one."""
+    if isinstance(policy, str):
+        policy = find_factory(PolicyName.parse(policy).base)
+    return inspect.isclass(policy)
+
+
+def _clone(built: Any) -> Any:
     try:
-        return deepcopy(made)
+        return deepcopy(built)
     except Exception as error:  # Whatever the user's object raises.
         raise EdgeCacheError(
             f"Each cell needs its own copy of the policy, and this one cannot be copied ({error}). Pass its class."
         ) from None
 
 
-def built(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
-    """The object that the user means, built if it has yet to be."""
-    made: Any
-    scenario, options = context.scenario, dict(options)
+def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
+    """The object that the user means, with its options applied. Building it a second time changes nothing.
+
+    A name is looked up, and a factory is called. A function of the observation comes back as a `Calling`, and a
+    Stable-Baselines3 model as a `Model`.
+    """
+    options = dict(options)
     if isinstance(policy, str | os.PathLike):
         name = PolicyName.parse(os.fspath(policy))
-        policy, options = find_factory(name.base), name.options | options
-        if name.oracle and not getattr(policy, "uses_popularity", True):
-            raise EdgeCacheError(f"{name.base} does not use popularity, so it has no {ORACLE} form.")
-        if name.oracle and not scenario.reveal_popularity:
-            raise EdgeCacheError(f"{name.base}{ORACLE} needs an environment made with reveal_popularity=True.")
-    if not inspect.isclass(policy) and (hasattr(policy, "act") or is_model(policy) or isinstance(policy, Mapping)):
-        made = policy
-    elif not callable(policy):
-        raise EdgeCacheError(f"{policy!r:.80} is not a policy: it has no act(observation) method.")
-    elif _takes_observations(policy):
-        made, options = Calling(policy, option_values(policy, scenario, options)), {}
-    else:
-        own, options = split_options(policy, options)
-        made = _build(policy, context, own)
-    if is_model(made):
-        return (made if isinstance(made, Model) else Model(made)).with_options(options)
-    if isinstance(made, Mapping):
-        return {agent: built(each, context, options) for agent, each in made.items()} if options else made
-    if options:
-        raise EdgeCacheError(f"This policy takes no options, but was given {', '.join(options)}.")
-    return made
+        policy = find_factory(name.base)
+        options = name.options | options
+        if name.oracle:
+            _check_oracle(name, policy, context.scenario)
+
+    if _is_built(policy):
+        return _with_options(policy, context, options)
+    if not callable(policy):
+        raise _not_a_policy(policy)
+    if _takes_observations(policy):
+        return Calling(policy, option_values(policy, context.scenario, options))
+    factory_options, model_options = split_options(policy, options)
+    built = _call_factory(policy, context, factory_options)
+    return _with_options(built, context, model_options)
 
 
-def is_model(policy: Any) -> bool:
+def _check_oracle(name: PolicyName, factory: Callable[..., Any], scenario: Scenario) -> None:
+    if not getattr(factory, "uses_popularity", True):
+        raise EdgeCacheError(f"{name.base} does not use popularity, so it has no {ORACLE} form.")
+    if not scenario.reveal_popularity:
+        raise EdgeCacheError(f"{name.base}{ORACLE} needs an environment made with reveal_popularity=True.")
+
+
+def _is_built(policy: Any) -> bool:
+    if inspect.isclass(policy):
+        return False
+    return hasattr(policy, "act") or _is_model(policy) or isinstance(policy, Mapping)
+
+
+def _is_model(policy: Any) -> bool:
     """Whether it is in Stable-Baselines3's mold."""
     return isinstance(policy, Model) or (hasattr(policy, "predict") and not hasattr(policy, "act"))
 
 
 def _takes_observations(function: Callable[..., Any]) -> bool:
-    """A function is itself the policy, unless its first parameter is called `scenario` or it has none."""
-    first = next(iter(inspect.signature(function).parameters), "scenario")
-    return not inspect.isclass(function) and first != "scenario"
+    """Whether a callable is itself the policy. A class, or a function of `scenario` or of nothing, builds one."""
+    parameters = list(inspect.signature(function).parameters)
+    if inspect.isclass(function) or not parameters:
+        return False
+    return parameters[0] != "scenario"
 
 
-def _build(factory: Callable[..., Any], context: PolicyContext, options: dict[str, Any]) -> Any:
-    signature, scenario = inspect.signature(factory), context.scenario.without_data()
-    keywords = option_values(factory, scenario, options)
-    keywords |= {name: getattr(context, name) for name in SPACES if name in signature.parameters}
+def _call_factory(factory: Callable[..., Any], context: PolicyContext, options: dict[str, Any]) -> Any:
+    """Call a policy's class, or the function that builds it, with the scenario, its options and any space it names."""
+    signature = inspect.signature(factory)
+    scenario = context.scenario.without_data()  # The paths of its data would show a policy the coming requests.
     arguments = (scenario,) if signature.parameters else ()
-    try:
+    keywords = option_values(factory, scenario, options)
+    for name in SPACE_PARAMETERS:
+        if name in signature.parameters:
+            keywords[name] = getattr(context, name)
+    try:  # Apart from the call, so that a TypeError inside the factory is not hidden.
         signature.bind(*arguments, **keywords)
     except TypeError as error:
         raise EdgeCacheError(f"Cannot call the policy {factory!r} with the scenario: {error}.") from None
     return factory(*arguments, **keywords)
 
 
-def _adapted(made: Any, context: PolicyContext) -> Policy:
-    if isinstance(made, Model):
-        return made.policy(context)
-    if context.vec_env is not None and not plays_unwrapped(made):
+def _with_options(built: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
+    """Apply options to an object that is already built. Only a model takes any, and a dict passes them on."""
+    if _is_model(built):
+        model = built if isinstance(built, Model) else Model(built)
+        return model.with_options(options)
+    if not options:
+        return built
+    if isinstance(built, Mapping):
+        return {agent: build(policy, context, options) for agent, policy in built.items()}
+    raise EdgeCacheError(f"This policy takes no options, but was given {', '.join(options)}.")
+
+
+def _as_policy(built: Any, context: PolicyContext) -> Policy:
+    """A result of `build`, as an object with `reset` and `act`."""
+    if isinstance(built, Model):
+        return built.policy(context)
+    if context.vec_env is not None and not plays_unwrapped(built):
         raise EdgeCacheError("A VecEnv serves only Stable-Baselines3 models. Pass one environment with its wrappers.")
-    if isinstance(made, Policy):
-        return made
-    if hasattr(made, "act"):
-        return Calling(made.act)
-    if callable(made):
-        return Calling(made)
-    raise EdgeCacheError(f"{made!r:.80} is not a policy: it has no act(observation) method.")
+    if isinstance(built, Policy):
+        return built
+    if hasattr(built, "act"):
+        return Calling(built.act)
+    if callable(built):
+        return Calling(built)
+    raise _not_a_policy(built)
+
+
+def _not_a_policy(given: Any) -> EdgeCacheError:
+    return EdgeCacheError(f"{given!r:.80} is not a policy: it has no act(observation) method.")

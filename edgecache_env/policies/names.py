@@ -13,12 +13,18 @@ from typing import Any
 
 from edgecache_env.errors import EdgeCacheError, MissingFileError, unknown_name
 
-ORACLE, PER_CELL = "@oracle", "@per-cell"
+ORACLE = "@oracle"
+PER_CELL = "@per-cell"
 
 
 @dataclass(frozen=True)
 class PolicyName:
-    """`NAME[@oracle][@per-cell][,option=value...]`, taken apart."""
+    """The parts of a policy's full name, `NAME[@oracle][@per-cell][,option=value...]`.
+
+    Attributes:
+        base: NAME, which is a registered name, `module:callable`, or the path of a trained agent.
+        options: their values are still text.
+    """
 
     base: str
     oracle: bool
@@ -27,15 +33,25 @@ class PolicyName:
 
     @classmethod
     def parse(cls, text: str) -> "PolicyName":
-        base, *pairs = [text] if os.path.exists(text) else text.split(",")  # noqa: PTH110 (never raises)
-        if not all("=" in pair for pair in pairs):
-            raise EdgeCacheError(f"In the policy {text!r}, write options as NAME,option=value.")
-        options = {key.strip(): value.strip() for key, _, value in (pair.partition("=") for pair in pairs)}
-        marks = set[str]()
-        while mark := next((mark for mark in (ORACLE, PER_CELL) if base.endswith(mark)), None):
-            base = base.removesuffix(mark)
+        """Take a full name apart. The marks may come in either order, and a path that exists may hold commas."""
+        base, *pairs = [text] if _exists(text) else text.split(",")
+        options = {}
+        for pair in pairs:
+            option, equals, value = pair.partition("=")
+            if not equals:
+                raise EdgeCacheError(f"In the policy {text!r}, write options as NAME,option=value.")
+            options[option.strip()] = value.strip()
+        marks = set()
+        while base.endswith((ORACLE, PER_CELL)):
+            mark = ORACLE if base.endswith(ORACLE) else PER_CELL
             marks.add(mark)
-        return cls(base, ORACLE in marks, options, PER_CELL in marks)
+            base = base.removesuffix(mark)
+        return cls(base=base, oracle=ORACLE in marks, options=options, per_cell=PER_CELL in marks)
+
+
+def is_per_cell_name(policy: object) -> bool:
+    """Whether the policy is given as a name with the mark `@per-cell`."""
+    return isinstance(policy, str) and PolicyName.parse(policy).per_cell
 
 
 @cache
@@ -45,19 +61,18 @@ def registered_policies() -> dict[str, EntryPoint]:
 
 
 def is_module_name(name: str) -> bool:
-    return ":" in name and not os.path.exists(name)  # noqa: PTH110 (never raises)
+    """Whether the name has the form `module:callable`, and is not a path with a colon in it."""
+    return ":" in name and not _exists(name)
 
 
 def find_factory(name: str) -> Callable[..., Any]:
     """The class or function behind a registered name, `module:callable`, or the path of a trained agent."""
     if name in registered_policies():
         factory = registered_policies()[name].load()
-    elif not is_module_name(name) and (os.path.exists(name) or Path(name).suffix or Path(name).name != name):  # noqa: PTH110
-        if not Path(name).exists():
-            raise MissingFileError(f"The trained agent {name} does not exist.")
-        factory = entry_points(group="edgecache.loaders")["trained"].load()(Path(name))
     elif is_module_name(name):
         factory = import_named(name)
+    elif _looks_like_path(name):
+        factory = _trained_agent(name)
     else:
         raise unknown_name("policy", name, registered_policies())
     if not callable(factory):
@@ -65,8 +80,26 @@ def find_factory(name: str) -> Callable[..., Any]:
     return factory  # type: ignore[no-any-return]
 
 
+def _exists(text: str) -> bool:
+    return os.path.exists(text)  # noqa: PTH110 (Path.exists can raise, as for a name that is too long.)
+
+
+def _looks_like_path(name: str) -> bool:
+    has_suffix = bool(Path(name).suffix)
+    has_folder = Path(name).name != name
+    return _exists(name) or has_suffix or has_folder
+
+
+def _trained_agent(name: str) -> Any:
+    """The factory of the agent at a path. The package of agents lies above this one, so an entry point gives it."""
+    if not Path(name).exists():
+        raise MissingFileError(f"The trained agent {name} does not exist.")
+    loader = entry_points(group="edgecache.loaders")["trained"].load()
+    return loader(Path(name))
+
+
 def import_named(name: str) -> Any:
-    """What `module:name` stands for."""
+    """Import the object that `module:name` stands for. The module may lie in the working directory."""
     allow_imports_from(Path.cwd())  # A console script, unlike `python -m`, leaves it out.
     try:
         return pkgutil.resolve_name(name)
@@ -80,5 +113,6 @@ def import_named(name: str) -> Any:
 
 
 def allow_imports_from(folder: Path) -> None:
+    """Add a folder to the end of Python's search path, where it cannot hide an installed package."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))

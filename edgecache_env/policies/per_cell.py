@@ -1,4 +1,7 @@
-"""One policy for each cell, each seeing only its own cell's observation."""
+"""One policy for each cell, each seeing only its own cell's observation.
+
+As in PettingZoo, a cell is called an *agent* here, and has a name such as `cell_0`.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,8 +14,8 @@ from edgecache_env.wrappers.local import LocalViews
 
 
 @dataclass
-class Agents:
-    """Plays the PettingZoo environment, whose observations and actions go by agent."""
+class CellPolicies:
+    """The cells' policies as one policy for the PettingZoo environment, whose observations and actions go by agent."""
 
     policies: Mapping[str, Policy]
 
@@ -26,13 +29,15 @@ class Agents:
 
 @dataclass
 class Team:
-    """Plays the whole environment with the same agents."""
+    """The cells' policies as one policy for the whole environment: it splits the observation, and joins the actions."""
 
-    agents: Agents
+    agents: CellPolicies
     views: LocalViews
 
     def reset(self, seed: int | None = None) -> None:
         self.agents.reset(seed)
 
     def act(self, observation: Observation) -> Array:
-        return self.views.scores(self.agents.act(self.views.observe(observation)))
+        observations = self.views.observe(observation)
+        actions = self.agents.act(observations)
+        return self.views.scores(actions)

@@ -3,48 +3,86 @@
 import numpy as np
 
 from edgecache_env.planning.snapshot import Snapshot
-from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel
+from edgecache_env.support.arrays import FloatArray, IntArray
+from edgecache_env.support.compiled import kernel, lean_kernel
 
-_SLOTS, _DISCOUNT = 4, 0.8
+_HORIZON_SLOTS = 4
+_DISCOUNT = 0.8  # for each slot ahead
 
 
-def next_parts(view: Snapshot) -> FloatArray:
-    """The discounted requests that each copy could serve in the next slots, [copies, cells, files]."""
-    s = view.scenario
-    velocity = view.user_velocity if s.mobility == "streets" else np.zeros_like(view.user_positions)
-    asked = view.numbers("request_user", s.users), view.numbers("served_file", s.files), view.successor
-    ready = view.in_hand if s.is_queued else np.ones_like(view.in_hand)
-    return _next_parts(*asked, view.user_positions, velocity, view.cell_positions, float(s.ends("reach_m")[-1]), ready)
+def next_parts(snapshot: Snapshot) -> FloatArray:
+    """The discounted requests that each copy could serve in the next slots, [envs, cells, files].
+
+    Each user who has just been served a part asks for the title's next parts, one a slot, at the nearest cell in reach.
+    """
+    scenario = snapshot.scenario
+    positions = snapshot.user_positions
+    return _count_next_parts(
+        users=snapshot.numbers("request_user", scenario.users),
+        served_files=snapshot.numbers("served_file", scenario.files),
+        successor=snapshot.successor,
+        positions=positions,
+        velocity=snapshot.user_velocity if scenario.mobility == "streets" else np.zeros_like(positions),
+        cell_positions=snapshot.cell_positions,
+        reach_m=float(scenario.ends("reach_m")[-1]),
+        in_hand=snapshot.in_hand if scenario.is_queued else np.ones_like(snapshot.in_hand),
+    )
 
 
 @kernel
-def _next_parts(
+def _count_next_parts(
     users: IntArray,
-    files: IntArray,
+    served_files: IntArray,
     successor: IntArray,
     positions: FloatArray,
     velocity: FloatArray,
-    cells: FloatArray,
-    reach: float,
-    ready: Array,
+    cell_positions: FloatArray,
+    reach_m: float,
+    in_hand: FloatArray,
 ) -> FloatArray:
-    out = np.zeros(ready.shape, np.float32)
-    for copy in range(len(users)):
-        for request in range(users.shape[1]):
-            user, file, weight = users[copy, request], files[copy, request], 1.0
-            for slot in range(_SLOTS):
-                file = successor[copy, file] if file >= 0 else -1
-                if file < 0:
+    """The kernel of `next_parts`.
+
+    Args:
+        users: who made each of the last slot's requests, [envs, requests].
+        served_files: the part that each was sent, or −1, [envs, requests].
+        successor: each file's next part, or −1, [envs, files].
+        positions: of the users in the coming slot, in metres, [envs, users, 2].
+        velocity: in metres a slot, [envs, users, 2].
+        cell_positions: in metres, [envs, cells, 2].
+        in_hand: 1 where a copy could serve the coming slot, [envs, cells, files].
+    """
+    num_envs, requests = users.shape
+    demand = np.zeros(in_hand.shape, np.float32)
+    for env in range(num_envs):
+        cells = cell_positions[env]
+        for request in range(requests):
+            user = users[env, request]
+            file = served_files[env, request]
+            if file < 0:
+                continue
+            weight = 1.0
+            for slots_ahead in range(_HORIZON_SLOTS):
+                file = successor[env, file]
+                if file < 0:  # The title has ended.
                     break
-                x = positions[copy, user, 0] + slot * velocity[copy, user, 0]
-                y = positions[copy, user, 1] + slot * velocity[copy, user, 1]
-                home, nearest = -1, reach * reach
-                for cell in range(cells.shape[1]):
-                    apart = (x - cells[copy, cell, 0]) ** 2 + (y - cells[copy, cell, 1]) ** 2
-                    if apart <= nearest:
-                        home, nearest = cell, apart
-                if home >= 0 and (slot or ready[copy, home, file] == 1):  # A download misses the coming slot.
-                    out[copy, home, file] += weight
+                x = positions[env, user, 0] + slots_ahead * velocity[env, user, 0]
+                y = positions[env, user, 1] + slots_ahead * velocity[env, user, 1]
+                cell = _nearest_cell(x, y, cells, reach_m)
+                # A download that starts now is too late for the coming slot.
+                if cell >= 0 and (slots_ahead > 0 or in_hand[env, cell, file] == 1):
+                    demand[env, cell, file] += weight
                 weight *= _DISCOUNT
-    return out
+    return demand
+
+
+@lean_kernel
+def _nearest_cell(x: float, y: float, cell_positions: FloatArray, reach_m: float) -> int:
+    """The cell nearest to a point, or −1 if none is within reach. Of several as near, it is the last."""
+    nearest = -1
+    least_squared_distance = reach_m * reach_m
+    for cell in range(len(cell_positions)):
+        squared_distance = (x - cell_positions[cell, 0]) ** 2 + (y - cell_positions[cell, 1]) ** 2
+        if squared_distance <= least_squared_distance:
+            nearest = cell
+            least_squared_distance = squared_distance
+    return nearest

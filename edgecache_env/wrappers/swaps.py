@@ -1,33 +1,46 @@
-"""What the swap wrappers offer each cell: its best candidate, in place of its least useful file."""
+"""The swap that the wrappers offer each cell: its best candidate, in place of its least useful file.
+
+A *candidate* is a file that the cell lacks. With queued fetching, a file that is being downloaded counts as held.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.planning.snapshot import Snapshot
-from edgecache_env.planning.values import copy_values
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
-from edgecache_env.support.compiled import kernel, lean_kernel
-from edgecache_env.wrappers.next_parts import next_parts
+from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.wrappers.values import estimate_values
 
+# What a learner sees of each cell's offer.
 SWAP_FEATURES = ("candidate's value", "least useful file's value", "gain", "fetch", "room")
-TOP_VALUE = 5.0
-_POOLING = 0.3
-_PAST_WEIGHT = 2.0  # of past demand, which lasts, beside the parts that viewers are about to ask for once
+CANDIDATE_VALUE = SWAP_FEATURES.index("candidate's value")
+LEAST_VALUE = SWAP_FEATURES.index("least useful file's value")  # 0 if the candidate fits without dropping a file
+GAIN = SWAP_FEATURES.index("gain")  # the difference of those two values, times `_GAIN_SCALE`
+FETCH = SWAP_FEATURES.index("fetch")  # the cost of fetching the candidate, which is 0 if it is free to keep
+ROOM = SWAP_FEATURES.index("room")  # 1 if the candidate fits without dropping a file, and else 0
+
+FEATURE_LIMIT = 5.0  # Features are clipped to ± this.
+_GAIN_SCALE = 4
 _FREE_BONUS = 0.15  # Of two files with about the same value, the one that is free to keep is the better candidate.
-_ZERO, _ONE, _TWO, _KEEP = np.array([0, 1, 2, 0.9], np.float32)
+
+# These are float32, since a Python number would turn a kernel's arithmetic into float64.
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
+_TWO = np.float32(2)
+_NO_APPEAL = np.float32(-1)  # of a file that cannot be a candidate
+_TOP_KEEP_SCORE = np.float32(0.9)  # Held files score less than this, and a candidate that is taken scores 1.
 
 
 class Offers(NamedTuple):
-    """Each has the copy and the cell as its first axes.
+    """The swap that is offered to each cell of each env.
 
     Attributes:
-        features: `SWAP_FEATURES`.
-        candidate: the file that a swap would bring in.
-        keep: the action that changes nothing, with the least useful file scoring lowest.
+        features: `SWAP_FEATURES`, [envs, cells, 5].
+        candidate: the file that the swap would bring in, [envs, cells].
+        keep: the action that changes nothing, with the least useful file scoring lowest, [envs, cells, files].
     """
 
     features: FloatArray
@@ -36,124 +49,170 @@ class Offers(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario, observation: Observation) -> "Offers":
-        """From a batched observation."""
-        s, units, values = scenario, Units.of(scenario), shown_values(scenario, observation)
-        size = observation["file_size"]
-        known_size = np.where(observation["file_known"], size, np.inf) if s.is_rolling else size
-        price = float(max(s.fetch_cost, s.is_queued))  # A queued download costs its time even if nothing is charged.
-        caches = observation["wanted" if s.is_queued else "placement"], observation["free_to_keep"]
-        rows, terms = values.shape[:2], (units.capacity / units.size, price)
-        features, keep = np.empty((*rows, len(SWAP_FEATURES)), np.float32), np.empty(values.shape, np.float32)
-        candidate = np.empty(rows, np.int64)
-        _weigh(terms, values, *caches, size, known_size, observation["capacity"], features, candidate, keep)
-        return cls(features, candidate, keep)
+        """The offers for a batched observation."""
+        values = estimate_values(scenario, observation)
+        if scenario.is_queued:
+            held = observation["wanted"]
+            fetch_cost = max(scenario.fetch_cost, 1.0)  # A queued download costs its time even if nothing is charged.
+        else:
+            held = observation["placement"]
+            fetch_cost = scenario.fetch_cost
+        sizes = observation["file_size"]
+        known_sizes = np.where(observation["file_known"], sizes, np.inf) if scenario.is_rolling else sizes
+        units = Units.of(scenario)
 
-    def taken(self, bits: FloatArray) -> FloatArray:
-        """The environment's actions if each cell whose bit [copies, cells] is above 0 takes its offer."""
+        num_envs, cells, _ = values.shape
+        features = np.empty((num_envs, cells, len(SWAP_FEATURES)), np.float32)
+        candidates = np.empty((num_envs, cells), np.int64)
+        keep = np.empty(values.shape, np.float32)
+        _fill_offers(
+            values=values,
+            held=held,
+            free_to_keep=observation["free_to_keep"],
+            sizes=sizes,
+            known_sizes=known_sizes,
+            capacities=observation["capacity"],
+            capacity_unit=units.capacity / units.size,
+            fetch_cost=float(fetch_cost),
+            features=features,
+            candidates=candidates,
+            keep=keep,
+        )
+        return cls(features, candidates, keep)
+
+    def scores(self, decisions: FloatArray) -> FloatArray:
+        """The environment's actions, if each cell whose decision [envs, cells] is above 0 takes its offer.
+
+        The candidate gets the top score. If the cache is then too full, the environment drops the lowest scores.
+        """
         scores = self.keep.copy()
-        if not _add_candidates(scores, self.candidate, bits):
+        all_are_numbers = _add_candidates(scores, self.candidate, decisions)
+        if not all_are_numbers:
             raise EdgeCacheError("The action holds a NaN.")
         return scores
 
 
-def shown_values(s: Scenario, observation: Observation) -> FloatArray:
-    """Each copy's value in fetches a slot, so that 1 repays its fetch in one slot. [copies, cells, files]."""
-    view = Snapshot(s, observation)
-    if s.reveal_popularity and not s.has_user_laws:
-        popularity = observation["popularity"]
-    else:
-        popularity = _pooled(observation["community_demand"])
-        _divide_rows(popularity, np.add.reduce(popularity, 2))
-    values = copy_values(view, popularity[:, None])[:, 0]
-    values *= 1e6 * s.ends("backhaul_mbps")[-1] / 8 * (_PAST_WEIGHT if s.demand == "sessions" else 1)
-    if s.demand == "sessions":
-        values += next_parts(view)
-    return values
-
-
-@kernel
-def _pooled(counts: FloatArray) -> FloatArray:
-    """Each community's counts, mixed with the mean of all."""
-    (copies, groups, files), out = counts.shape, np.empty(counts.shape, np.float32)
-    for copy in range(copies):
-        total = np.zeros(files, np.float32)
-        for group in range(groups):
-            for file in range(files):
-                total[file] += counts[copy, group, file]
-        for group in range(groups):
-            for file in range(files):
-                own, mean = counts[copy, group, file], total[file] / np.float32(groups)
-                out[copy, group, file] = np.float32(1 - _POOLING) * own + np.float32(_POOLING) * mean
-    return out
+def could_be_swaps(numbers: Array) -> bool:
+    """Whether these are whole `SWAP_FEATURES` as the wrappers show them, in which `room` is 0 or 1."""
+    room = numbers.reshape(-1, len(SWAP_FEATURES))[:, ROOM]
+    return bool(np.isin(room, (0, 1)).all())
 
 
 @lean_kernel
-def _divide_rows(table: FloatArray, totals: FloatArray) -> None:
-    for copy in range(len(table)):
-        for row in range(table.shape[1]):
-            total = totals[copy, row] or _ONE
-            for file in range(table.shape[2]):
-                table[copy, row, file] /= total
-
-
-@lean_kernel
-def _weigh(
-    terms: tuple[float, float],
+def _fill_offers(
     values: FloatArray,
-    wanted: Array,
+    held: Array,
     free_to_keep: Array,
     sizes: FloatArray,
     known_sizes: FloatArray,
-    capacity: FloatArray,
+    capacities: FloatArray,
+    capacity_unit: float,
+    fetch_cost: float,
     features: FloatArray,
     candidates: IntArray,
     keep: FloatArray,
 ) -> None:
-    """Fill the `Offers`. `known_sizes` is infinite for unused numbers."""
-    capacity_in_sizes, price = terms
-    bonus = np.float32(_FREE_BONUS * price)
-    for copy in range(len(values)):
-        size, known_size = sizes[copy], known_sizes[copy]
-        for cell in range(wanted.shape[1]):
-            value, held, free = values[copy, cell], wanted[copy, cell], free_to_keep[copy, cell]
-            row, room = keep[copy, cell], capacity[copy, cell] * capacity_in_sizes
-            for file in range(len(row)):  # The row serves as scratch first.
-                appeal = value[file] + bonus * np.float32(free[file])
-                row[file] = -_ONE if (held[file] > 0) | (known_size[file] > room) else appeal
-            candidate, top, least = 0, row[0], np.float32(np.inf)
-            for file in range(len(row)):
-                if row[file] > top:
-                    candidate, top = file, row[file]
-                if held[file]:
-                    room, least = room - size[file], min(least, value[file])
-            for file in range(len(row)):
-                row[file] = np.float32(held[file]) * (_ONE - _ONE / (_TWO + max(value[file], _ZERO))) * _KEEP
-            best, fits = value[candidate], size[candidate] <= room
-            least = _ZERO if fits or least == np.inf else least
-            shown = (
-                best,
-                least,
-                np.float32(4 * (best - least)),
-                np.float32(price * (not free[candidate])),
-                np.float32(fits),
-            )
-            for index in range(len(shown)):
-                features[copy, cell, index] = min(max(shown[index], -TOP_VALUE), TOP_VALUE)
-            candidates[copy, cell] = candidate
+    """Work out each cell's offer, and write it to `features`, `candidates` and `keep`, the arrays of `Offers`.
+
+    Args:
+        values: [envs, cells, files], as are `held` and `free_to_keep`, which are 0 or 1.
+        sizes: as the observation shows them, [envs, files].
+        known_sizes: the same, but infinite for the file numbers that a rolling catalog does not use.
+        capacities: as the observation shows them, [envs, cells].
+        capacity_unit: what turns those into the unit of `sizes`.
+        fetch_cost: of a file that is not free to keep, in the unit of `values`.
+    """
+    num_envs, cells, _ = values.shape
+    free_bonus = np.float32(_FREE_BONUS * fetch_cost)
+    for env in range(num_envs):
+        for cell in range(cells):
+            value = values[env, cell]
+            is_held = held[env, cell]
+            is_free = free_to_keep[env, cell]
+            capacity = capacities[env, cell] * capacity_unit
+
+            appeal = keep[env, cell]  # A lean kernel cannot allocate, so this row serves as scratch first.
+            _fill_appeal(appeal, value, is_held, is_free, known_sizes[env], capacity, free_bonus)
+            candidate, room, least_value = _scan_files(appeal, value, is_held, sizes[env], capacity)
+            candidates[env, cell] = candidate
+            _fill_keep_scores(keep[env, cell], value, is_held)
+
+            fits = sizes[env, candidate] <= room
+            if fits or least_value == np.inf:  # No file would be dropped.
+                least_value = _ZERO
+            shown = features[env, cell]
+            shown[CANDIDATE_VALUE] = _clip(value[candidate])
+            shown[LEAST_VALUE] = _clip(least_value)
+            shown[GAIN] = _clip(np.float32(_GAIN_SCALE * (value[candidate] - least_value)))
+            shown[FETCH] = _ZERO if is_free[candidate] else _clip(np.float32(fetch_cost))
+            shown[ROOM] = _ONE if fits else _ZERO
 
 
 @lean_kernel
-def _add_candidates(scores: FloatArray, candidates: IntArray, bits: FloatArray) -> bool:
-    """Returns whether all the bits are numbers."""
-    for copy in range(len(bits)):
-        for cell in range(bits.shape[1]):
-            if bits[copy, cell] > 0:
-                scores[copy, cell, candidates[copy, cell]] = 1
-            elif np.isnan(bits[copy, cell]):
+def _fill_appeal(
+    appeal: FloatArray,
+    value: FloatArray,
+    is_held: Array,
+    is_free: Array,
+    known_size: FloatArray,
+    capacity: float,
+    free_bonus: np.float32,
+) -> None:
+    """Rate each file as one cell's candidate: its value, with a bonus if it is free to keep. All arrays are [files]."""
+    # A product and `|` stand in for `if` and `or`, so that the loop compiles to vector instructions.
+    for file in range(len(appeal)):
+        with_bonus = value[file] + free_bonus * np.float32(is_free[file])
+        is_ruled_out = (is_held[file] > 0) | (known_size[file] > capacity)
+        appeal[file] = _NO_APPEAL if is_ruled_out else with_bonus
+
+
+@lean_kernel
+def _scan_files(
+    appeal: FloatArray, value: FloatArray, is_held: Array, size: FloatArray, capacity: float
+) -> tuple[int, float, np.float32]:
+    """One cell's most appealing file, its free room, and the least value that it holds (infinite if it is empty).
+
+    They are found together, since each would take a pass over the files.
+    """
+    candidate = 0
+    top_appeal = appeal[0]
+    room = capacity
+    least_value = np.float32(np.inf)
+    for file in range(len(appeal)):
+        if appeal[file] > top_appeal:
+            candidate = file
+            top_appeal = appeal[file]
+        if is_held[file]:
+            room -= size[file]
+            least_value = min(least_value, value[file])
+    return candidate, room, least_value
+
+
+@lean_kernel
+def _fill_keep_scores(scores: FloatArray, value: FloatArray, is_held: Array) -> None:
+    """The scores that keep one cell as it is: 0 for a file that it lacks, and else 0.9·(1 − 1/(2 + value)).
+
+    That rises with the value from 0.45 to 0.9, so the least useful file is the first to be dropped.
+    """
+    # A product stands in for `if`, so that the loop compiles to vector instructions.
+    for file in range(len(scores)):
+        squashed_value = _ONE - _ONE / (_TWO + max(value[file], _ZERO))
+        scores[file] = np.float32(is_held[file]) * squashed_value * _TOP_KEEP_SCORE
+
+
+@lean_kernel
+def _clip(feature: np.float32) -> float:
+    return min(max(float(feature), -FEATURE_LIMIT), FEATURE_LIMIT)
+
+
+@lean_kernel
+def _add_candidates(scores: FloatArray, candidates: IntArray, decisions: FloatArray) -> bool:
+    """Give the candidate a score of 1 in each cell whose decision is above 0. Returns False at a NaN."""
+    num_envs, cells = decisions.shape
+    for env in range(num_envs):
+        for cell in range(cells):
+            if decisions[env, cell] > 0:
+                scores[env, cell, candidates[env, cell]] = 1
+            elif np.isnan(decisions[env, cell]):
                 return False
     return True
-
-
-def could_be_swaps(values: Array) -> bool:
-    """Whether these are whole `SWAP_FEATURES` as the wrappers show them, in which `room` is 0 or 1."""
-    return bool(np.isin(values.reshape(-1, len(SWAP_FEATURES))[:, SWAP_FEATURES.index("room")], (0, 1)).all())

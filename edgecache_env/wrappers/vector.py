@@ -1,4 +1,4 @@
-"""The wrappers for batched environments. Each equals its namesake in `edgecache_env.wrappers` on every copy."""
+"""The wrappers for batched environments. Each equals its namesake in `edgecache_env.wrappers` in every env."""
 
 from typing import Any
 
@@ -7,8 +7,8 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 
 from edgecache_env.env import scenario_of
-from edgecache_env.support.arrays import Array, Observation
-from edgecache_env.wrappers import forms
+from edgecache_env.support.arrays import Array, IntArray, Observation
+from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.flat import Flattening
 
@@ -17,69 +17,84 @@ __all__ = ["BinaryActions", "DiscreteActions", "DownloadActions", "Flat", "SwapA
 Batched = VectorEnv[Any, Any, Any]
 
 
-class FormWrapper(VectorWrapper):
-    def __init__(self, env: Batched, form: forms.Form) -> None:
+class AdapterWrapper(VectorWrapper):
+    """Puts an `ActionAdapter` between a learner and a batch of environments."""
+
+    def __init__(self, env: Batched, adapter: ActionAdapter) -> None:
         super().__init__(env)
-        self._form = form
-        self.single_action_space, self.single_observation_space = form.action_space, form.observation_space
-        self.action_space = batch_space(form.action_space, env.num_envs)
-        self.observation_space = batch_space(form.observation_space, env.num_envs)
+        self._adapter = adapter
+        self.single_action_space = adapter.action_space
+        self.single_observation_space = adapter.observation_space
+        self.action_space = batch_space(adapter.action_space, env.num_envs)
+        self.observation_space = batch_space(adapter.observation_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._form.observe(observation), info
+        return self._adapter.observe(observation), info
 
     def step(self, actions: Any) -> tuple[Observation, Array, Array, Array, dict[str, Any]]:
-        observation, rewards, terminated, truncated, info = self.env.step(self._form.scores(actions))
-        for copy in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][copy] = self._form.observe_one(info["final_obs"][copy])
-        return self._form.observe(observation), rewards, terminated, truncated, info
+        scores = self._adapter.scores(actions)
+        observation, rewards, terminated, truncated, info = self.env.step(scores)
+        # These come first, since the next actions apply to what the adapter observed last.
+        for env in _envs_with_final_observation(info):
+            info["final_obs"][env] = self._adapter.observe_one(info["final_obs"][env])
+        return self._adapter.observe(observation), rewards, terminated, truncated, info
 
 
-class BinaryActions(FormWrapper):
-    """The placement as flat bits."""
+class BinaryActions(AdapterWrapper):
+    """Makes each env's action its placement, as flat bits."""
 
     def __init__(self, env: Batched) -> None:
-        super().__init__(env, forms.Binary(scenario_of(env)))
+        super().__init__(env, Binary(scenario_of(env)))
 
 
-class SwapActions(FormWrapper):
-    """One swap-or-keep bit a cell."""
+class SwapActions(AdapterWrapper):
+    """Lets each cell swap its least useful file for the best one that it lacks, or keep what it has."""
 
     def __init__(self, env: Batched, continuous: bool = False) -> None:
-        super().__init__(env, forms.Swap(scenario_of(env), continuous))
+        super().__init__(env, Swap(scenario_of(env), continuous))
 
 
-class DiscreteActions(FormWrapper):
-    """How many cells swap."""
+class DiscreteActions(AdapterWrapper):
+    """Makes each env's action the number of its cells that swap a file."""
 
     def __init__(self, env: Batched) -> None:
-        super().__init__(env, forms.SwapCount(scenario_of(env)))
+        super().__init__(env, SwapCount(scenario_of(env)))
 
 
-class DownloadActions(FormWrapper):
-    """How many downloads each cell starts."""
+class DownloadActions(AdapterWrapper):
+    """Lets the learner choose how many downloads each cell starts, where fetching is queued."""
 
     def __init__(self, env: Batched) -> None:
         super().__init__(env, Downloads(scenario_of(env)))
 
 
 class Flat(VectorWrapper):
-    """A 1-D `Box` observation and action for each copy."""
+    """Makes each env's observation one 1-D `Box`, and its `Box` action 1-D."""
 
     def __init__(self, env: Batched) -> None:
         super().__init__(env)
-        flat = self._flat = Flattening(env.single_observation_space, env.single_action_space)
-        self.single_action_space, self.single_observation_space = flat.action_space, flat.observation_space
-        self.action_space = batch_space(flat.action_space, env.num_envs)
-        self.observation_space = batch_space(flat.observation_space, env.num_envs)
+        self._flattening = Flattening(env.single_observation_space, env.single_action_space)
+        self.single_action_space = self._flattening.action_space
+        self.single_observation_space = self._flattening.observation_space
+        self.action_space = batch_space(self._flattening.action_space, env.num_envs)
+        self.observation_space = batch_space(self._flattening.observation_space, env.num_envs)
 
     def reset(self, *, seed: Any = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        return self._flat.observation(observation, self.num_envs), info
+        return self._flattening.observation(observation, self.num_envs), info
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        observation, rewards, terminated, truncated, info = self.env.step(self._flat.action(actions, self.num_envs))
-        for copy in np.flatnonzero(info.get("_final_obs", ())):
-            info["final_obs"][copy] = self._flat.observation(info["final_obs"][copy])
-        return self._flat.observation(observation, self.num_envs), rewards, terminated, truncated, info
+        actions = self._flattening.action(actions, self.num_envs)
+        observation, rewards, terminated, truncated, info = self.env.step(actions)
+        for env in _envs_with_final_observation(info):
+            info["final_obs"][env] = self._flattening.observation(info["final_obs"][env])
+        return self._flattening.observation(observation, self.num_envs), rewards, terminated, truncated, info
+
+
+def _envs_with_final_observation(info: dict[str, Any]) -> IntArray:
+    """The envs that were reset within this step, so that `info["final_obs"]` has their episode's last observation."""
+    return np.flatnonzero(info.get("_final_obs", ()))
+
+
+FormWrapper = AdapterWrapper  # the name that `edgecache_agents.recipes` imports

@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
+from gymnasium.spaces import flatten, flatten_space
 
 import reference
 from edgecache_env import IDS, EdgeCacheError, Snapshot, parallel_env
@@ -20,7 +21,6 @@ def test_pettingzoos_api_and_seed_tests_pass(reward):
 
 
 def test_the_flat_form_passes_too_and_shows_the_same():
-    from gymnasium.spaces import flatten
     from pettingzoo.test import parallel_api_test
 
     flat, plain = (parallel_env("EdgeCache-Small-v0", flat=choice, slots=5) for choice in (True, False))
@@ -72,3 +72,13 @@ def test_a_missing_agent_is_named():
     agents.reset(seed=0)
     with pytest.raises(EdgeCacheError, match="cell_2"):
         agents.step({"cell_0": np.ones(16), "cell_1": np.ones(16)})
+
+
+@pytest.mark.parametrize("env_id", ["EdgeCache-Small-v0", "EdgeCache-Streets-v0"])
+def test_the_state_is_gymnasiums_flattening_of_the_whole_observation(env_id):
+    agents = parallel_env(env_id)
+    env = make(env_id)
+    agents.reset(seed=0)
+    observation, _ = env.reset(seed=0)
+    np.testing.assert_array_equal(agents.state(), flatten(env.observation_space, observation), strict=True)
+    assert agents.state_space == flatten_space(env.observation_space)

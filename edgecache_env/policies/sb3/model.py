@@ -11,26 +11,45 @@ import gymnasium as gym
 import numpy as np
 
 from edgecache_env.errors import EdgeCacheError, unknown_name
-from edgecache_env.policies.functions import reset_own
-from edgecache_env.policies.names import import_named
-from edgecache_env.policies.options import MODEL_OPTIONS, SPACES
-from edgecache_env.policies.sb3 import statistics as stored
-from edgecache_env.policies.sb3.readings import Reading, bound_of, readings, shapes_of, through
-from edgecache_env.policies.sb3.steps import Flatten, Normalize, Stack, Step, VecStack
-from edgecache_env.policies.sb3.training import SWAPS, Training, may_change_observations
 from edgecache_env.policies.context import PolicyContext
+from edgecache_env.policies.functions import reset_if_possible
+from edgecache_env.policies.names import import_named
+from edgecache_env.policies.options import MODEL_OPTIONS, NONE
+from edgecache_env.policies.sb3.known_wrappers import SHOW_SWAPS, class_name, may_change_observations
+from edgecache_env.policies.sb3.pipelines import Pipeline, choose_pipeline, find_pipelines
+from edgecache_env.policies.sb3.statistics import (
+    check_not_fresh,
+    find_beside_zip,
+    insert_normalizer,
+    load_normalizer,
+    warn_if_saved_apart,
+    was_normalized,
+)
+from edgecache_env.policies.sb3.steps import FrameStack, Step, apply_steps
+from edgecache_env.policies.sb3.training import TrainingWrappers
 from edgecache_env.support.arrays import Array
-from edgecache_env.wrappers.forms import Form, Swap
+from edgecache_env.wrappers.adapters import ActionAdapter, Swap
+
+# From an observation to the mask of the actions that are allowed.
+MaskFunction = Callable[[Any], Any]
 
 _PADDINGS = ("reset", "zero")
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model with what its user says of it. docs/own-tools.md explains the options.
+    """A Stable-Baselines3 model, with the options by which its user says how it was trained.
+
+    It is not yet a policy: `policy` makes one for a given environment. An option that is None is worked out from the
+    model and the environment. docs/own-tools.md says when to give each.
 
     Attributes:
-        path: of the zip that it came from.
+        model: anything with Stable-Baselines3's `predict`.
+        path: the zip that it came from, if any.
+        statistics: its `VecNormalize`, that one's file, or "none".
+        wrappers: how its observations were flattened and stacked, as the name of a `Pipeline`.
+        padding: how `FrameStackObservation` padded an episode's first frames, "reset" or "zero".
+        masks: a function from the observation to the action masks, its `module:function`, or "none".
     """
 
     model: Any
@@ -41,62 +60,102 @@ class Model:
     masks: Any = None
 
     def with_options(self, options: Mapping[str, Any]) -> "Model":
+        """The same model with these options set. An unknown option or padding is refused."""
         for name in options:
             if name not in MODEL_OPTIONS:
                 raise unknown_name("option", name, MODEL_OPTIONS)
-        if options.get("padding") not in (None, *_PADDINGS):
-            raise unknown_name("padding", str(options["padding"]), _PADDINGS)
+        padding = options.get("padding")
+        if padding is not None and padding not in _PADDINGS:
+            raise unknown_name("padding", str(padding), _PADDINGS)
         return replace(self, **options)
 
     def fits(self, context: PolicyContext) -> bool:
-        return bool(readings(context, *self._spaces(context)))
+        """Whether some pipeline leads from the context's spaces to the model's."""
+        return bool(self._pipelines(context))
 
     def policy(self, context: PolicyContext) -> "Predicting":
-        own, given, masks = Training.of(getattr(self.model, "env", None)), Training.of(context.vec_env), self._masks(context)
-        for each in (own, given):
-            each.check(context.wrappers, masked=masks is not None or self.masks == stored.NONE)
-        training = Training(own.names or given.names, own.inner or given.inner, own.normalizer or given.normalizer)
-        reading = self._reading(context, training)
-        steps = [self._padded(step, training) for step in reading.steps]
-        source = self._statistics(context, training, reading)
-        if source is not None and (statistics := stored.load_statistics(source)).norm_obs:
-            self._check_age(statistics, found_beside=self.statistics is None and isinstance(source, Path))
-            steps = _with_statistics(reading, steps, statistics)
-        shape = (reading.form or context).action_space.shape
-        flat = shape if shape != self._spaces(context)[1].shape else None
+        """The policy that plays the model in this context as it was trained. An error says what is missing for that."""
+        masks = self._mask_function(context)
+        training = self._checked_training(context, masks_settled=masks is not None or self.masks == NONE)
+        pipeline = self._choose_pipeline(context, training)
+        steps = [self._with_padding(step, training) for step in pipeline.steps]
+
+        statistics = self._find_statistics(context, training, pipeline)
+        if statistics is not None:
+            steps = self._with_normalizing(steps, pipeline, statistics)
+
+        action_is_flat = self._action_space(context).shape != pipeline.action_space.shape
         return Predicting(
-            self.model, reading.form, steps, masks, flat, source if isinstance(source, str | Path) else None
+            model=self.model,
+            adapter=pipeline.adapter,
+            steps=steps,
+            masks=masks,
+            action_shape=pipeline.action_space.shape if action_is_flat else None,
+            statistics_file=statistics if isinstance(statistics, str | Path) else None,
         )
 
-    def _spaces(self, context: PolicyContext) -> list[gym.Space[Any]]:
-        return [getattr(self.model, name, getattr(context, name)) for name in SPACES]
+    def _observation_space(self, context: PolicyContext) -> gym.Space[Any]:
+        """The model's. One that states none is taken to have the context's."""
+        return getattr(self.model, "observation_space", context.observation_space)
 
-    def _reading(self, context: PolicyContext, training: Training) -> Reading:
-        observations, actions = self._spaces(context)
-        found = readings(context, observations, actions)
-        if not found:
-            unbounded = isinstance(observations, gym.spaces.Box) and not observations.is_bounded()
+    def _action_space(self, context: PolicyContext) -> gym.Space[Any]:
+        """The model's. One that states none is taken to have the context's."""
+        return getattr(self.model, "action_space", context.action_space)
+
+    def _mask_function(self, context: PolicyContext) -> MaskFunction | None:
+        """Where the action masks come from: the option `masks`, or else the environment. None to play without."""
+        takes_masks = "action_masks" in inspect.signature(self.model.predict).parameters
+        if not takes_masks:
+            if self.masks is not None:
+                raise EdgeCacheError("This model takes no action masks.")
+            return None
+        if self.masks == NONE:
+            return None
+        if self.masks is not None:
+            function: MaskFunction = import_named(self.masks) if isinstance(self.masks, str) else self.masks
+            return function
+        env_masks = context.masks  # The policy keeps this method, and not the whole context.
+        if env_masks is None:
+            raise EdgeCacheError(
+                "The model was trained with action masks, and this environment has no action_masks(). Pass evaluate "
+                "the one that has, or give the option masks=module:function (of the observation) or masks=none."
+            )
+        return lambda _observation: env_masks()
+
+    def _checked_training(self, context: PolicyContext, masks_settled: bool) -> TrainingWrappers:
+        """The wrappers of the model's training, after a check that the context lacks none that it needs.
+
+        Two `VecEnv`s can tell of them: the one that the model still holds, which counts first, and the user's.
+        """
+        held = TrainingWrappers.of(getattr(self.model, "env", None))
+        given = TrainingWrappers.of(context.vec_env)
+        held.check_present(context.wrappers, masks_settled)
+        given.check_present(context.wrappers, masks_settled)
+        return held.completed_by(given)
+
+    def _pipelines(self, context: PolicyContext) -> list[Pipeline]:
+        return find_pipelines(
+            context, model_observations=self._observation_space(context), model_actions=self._action_space(context)
+        )
+
+    def _choose_pipeline(self, context: PolicyContext, training: TrainingWrappers) -> Pipeline:
+        """The pipeline that the model was trained behind. A model that none fits is refused."""
+        pipelines = self._pipelines(context)
+        if pipelines:
+            return choose_pipeline(pipelines, asked=self.wrappers, trained_behind=training.names)
+        observations = self._observation_space(context)
+        hint = ""
+        if isinstance(observations, gym.spaces.Box) and not observations.is_bounded():
             hint = " Its observation has no bounds, as behind NormalizeObservation, whose statistics no zip holds."
-            raise EdgeCacheError(
-                f"The model was trained on other spaces than this scenario's: it sees {observations!s:.100}, and "
-                f"its actions are {actions}.{hint * unbounded} Give it the settings that it was trained with, or "
-                "pass evaluate an environment with its wrappers."
-            )
-        names = [reading.name for reading in found]
-        if self.wrappers is not None and self.wrappers not in names:
-            raise EdgeCacheError(
-                f"wrappers={self.wrappers} does not fit the model; {' or '.join(names) or 'none'} would."
-            )
-        told = self.wrappers or _most_alike(names, training.names)
-        if told is None and len(found) > 1:
-            raise EdgeCacheError(
-                "The model sees several frames, and does not record how they were stacked. "
-                f"Say which with the option {' or '.join(f'wrappers={name}' for name in names)}."
-            )
-        return found[names.index(told) if told else 0]
+        raise EdgeCacheError(
+            f"The model was trained on other spaces than this scenario's: it sees {observations!s:.100}, and "
+            f"its actions are {self._action_space(context)}.{hint} Give it the settings that it was trained with, or "
+            "pass evaluate an environment with its wrappers."
+        )
 
-    def _padded(self, step: Step, training: Training) -> Step:
-        if type(step) is not Stack:
+    def _with_padding(self, step: Step, training: TrainingWrappers) -> Step:
+        """The step, with the training's padding if it is Gymnasium's frame stack. Spaces do not show the padding."""
+        if type(step) is not FrameStack:  # Its subclass `VecFrameStack` always pads with zeros.
             return step
         padding = self.padding or training.padding
         if padding is None:
@@ -109,127 +168,136 @@ class Model:
             raise EdgeCacheError(
                 "The model's frames had a padding of their own; pass evaluate the wrapped environment."
             )
-        return Stack(step.length, padding == "zero")
+        return FrameStack(step.length, zero_padding=padding == "zero")
 
-    def _statistics(self, context: PolicyContext, training: Training, reading: Reading) -> Any:
-        """A `VecNormalize`, a path, or None."""
+    def _find_statistics(self, context: PolicyContext, training: TrainingWrappers, pipeline: Pipeline) -> Any:
+        """The model's `VecNormalize`, or that one's file. None to play without.
+
+        The option `statistics` counts first, then the training's own normalizer, and then a file beside the zip.
+        """
+        if isinstance(self.statistics, str) and self.statistics == NONE:
+            return None
         if self.statistics is not None:
-            return None if isinstance(self.statistics, str) and self.statistics == stored.NONE else self.statistics
-        unknown = [type(each).__name__ for each in context.wrappers if may_change_observations(each)]
+            return self.statistics
         if training.normalizer is not None:
-            added = [each for each in context.wrappers if isinstance(each, gym.ObservationWrapper)]
-            if training.normalizer.norm_obs and {type(each).__name__ for each in added} & set(unknown) - set(
-                training.names
-            ):
-                raise EdgeCacheError(
-                    "The model has a VecNormalize, and this environment changes observations too. If it normalizes "
-                    "them itself, give the option statistics=none; if not, give the VecNormalize as that option."
-                )
+            _check_not_normalized_twice(context, training)
             return training.normalizer
-        swaps = isinstance(reading.form, Swap) or any(type(each).__name__ in SWAPS for each in context.wrappers)
-        normalized = hasattr(self.model, "observation_space") and stored.was_normalized(
-            self.model, swaps, bool(unknown)
+        return self._find_statistics_file(context, pipeline)
+
+    def _find_statistics_file(self, context: PolicyContext, pipeline: Pipeline) -> Path | None:
+        """The statistics file beside the zip, unless the model needs none. It is refused if it needs one in vain."""
+        env_shows_swaps = any(class_name(wrapper) in SHOW_SWAPS for wrapper in context.wrappers)
+        normalized = was_normalized(
+            self.model,
+            sees_swaps=env_shows_swaps or isinstance(pipeline.adapter, Swap),
+            has_unknown_wrapper=any(may_change_observations(wrapper) for wrapper in context.wrappers),
         )
-        found = stored.beside(self.path, bool(normalized)) if self.path and normalized is not False else None
-        if normalized and found is None:
-            name = f", or put it beside the zip as {self.path.stem}_vecnormalize.pkl" if self.path else ""
+        if normalized is False:  # None means that nothing tells, and then a file that is there is used.
+            return None
+        file = find_beside_zip(self.path, surely_normalized=bool(normalized)) if self.path else None
+        if normalized and file is None:
+            other_way = f", or put it beside the zip as {self.path.stem}_vecnormalize.pkl" if self.path else ""
             raise EdgeCacheError(
                 "The model was trained behind VecNormalize, and its statistics are missing. Name the file "
-                f"that VecNormalize.save wrote with the option statistics=FILE{name}. "
+                f"that VecNormalize.save wrote with the option statistics=FILE{other_way}. "
                 "If it normalized only rewards, give statistics=none."
             )
-        return found
+        return file
 
-    def _check_age(self, statistics: Any, found_beside: bool) -> None:
-        seen, trained = stored.observations_seen(statistics), getattr(self.model, "num_timesteps", 0) or 0
-        if trained and seen < min(trained / 2, 4 * statistics.num_envs):
-            raise EdgeCacheError(
-                "This VecNormalize has seen no observation to speak of. Load the one that the model was trained with."
-            )
-        if found_beside and abs(seen - trained) > 0.1 * trained + 4 * statistics.num_envs:
-            warnings.warn(
-                f"The statistics beside {self.path} have seen {seen:,.0f} observations, and the model {trained:,}. "
-                "They may be from another time in its training; the option statistics=FILE names the right ones.",
-                stacklevel=2,
-            )
+    def _with_normalizing(self, steps: list[Step], pipeline: Pipeline, statistics: Any) -> list[Step]:
+        """The steps with one more, which normalizes by `statistics`: a `VecNormalize` or its file."""
+        normalizer = load_normalizer(statistics)
+        if not normalizer.norm_obs:  # It normalized only the rewards.
+            return steps
+        timesteps = getattr(self.model, "num_timesteps", 0) or 0
+        check_not_fresh(normalizer, timesteps)
+        found_beside_zip = self.statistics is None and isinstance(statistics, Path)
+        if found_beside_zip:
+            warn_if_saved_apart(normalizer, timesteps, self.path)
+        return insert_normalizer(steps, pipeline.observation_space, normalizer)
 
-    def _masks(self, context: PolicyContext) -> Callable[[Any], Any] | None:
-        if "action_masks" not in inspect.signature(self.model.predict).parameters:
-            if self.masks is not None:
-                raise EdgeCacheError("This model takes no action masks.")
-            return None
-        if self.masks is not None:
-            given: Callable[[Any], Any] | None = None if self.masks == stored.NONE else self.masks
-            return import_named(given) if isinstance(given, str) else given
-        if (masks := context.masks) is None:
-            raise EdgeCacheError(
-                "The model was trained with action masks, and this environment has no action_masks(). Pass evaluate "
-                "the one that has, or give the option masks=module:function (of the observation) or masks=none."
-            )
-        return lambda _: masks()
+
+def _check_not_normalized_twice(context: PolicyContext, training: TrainingWrappers) -> None:
+    """Refuse an unknown observation wrapper that the training did not have, since it may normalize as well."""
+    unknown = {
+        class_name(wrapper)
+        for wrapper in context.wrappers
+        if isinstance(wrapper, gym.ObservationWrapper) and may_change_observations(wrapper)
+    }
+    added_since_training = unknown - set(training.names)
+    if training.normalizer.norm_obs and added_since_training:
+        raise EdgeCacheError(
+            "The model has a VecNormalize, and this environment changes observations too. If it normalizes "
+            "them itself, give the option statistics=none; if not, give the VecNormalize as that option."
+        )
 
 
 @dataclass
 class Predicting:
-    """Calls `predict` once a slot.
+    """The policy that plays a model. In each slot: observation → adapter → steps → `predict` → adapter → scores.
 
     Attributes:
-        masks: of the observation before `steps`.
-        action_shape: what a flat action is folded into.
-        statistics_file: for a run to record.
+        model: anything with Stable-Baselines3's `predict`.
+        adapter: the action adapter that it was trained behind, if the environment lacks it.
+        steps: those that flatten, stack and normalize the observation.
+        masks: gives the action masks, from the observation as it is before `steps`.
+        action_shape: the shape to give the model's action if that is flat, or else None.
+        statistics_file: the file that its statistics came from, for a run to record.
     """
 
     model: Any
-    form: Form | None
+    adapter: ActionAdapter | None
     steps: Sequence[Step]
-    masks: Callable[[Any], Any] | None
+    masks: MaskFunction | None
     action_shape: tuple[int, ...] | None
     statistics_file: str | Path | None
 
     def __post_init__(self) -> None:
-        self._remembers, self._state, self._starting = hands_out_state(self.model), None, True
-        for step in self.steps:
-            step.reset()
+        self._passes_state = hands_out_state(self.model)
+        self._start_episode()
 
     def reset(self, seed: int | None = None) -> None:
-        reset_own(self.model, seed)
-        if self.form:
-            self.form.reset()
-        self._state, self._starting = None, True
+        reset_if_possible(self.model, seed)
+        if self.adapter:
+            self.adapter.reset()
+        self._start_episode()
+
+    def _start_episode(self) -> None:
+        self._recurrent_state = None
+        self._is_first_slot = True
         for step in self.steps:
             step.reset()
 
     def act(self, observation: Any) -> Array:
-        shown = self.form.observe_one(observation) if self.form else observation
-        keywords: dict[str, Any] = {"action_masks": np.asarray(self.masks(shown))} if self.masks else {}
-        if self._remembers:
-            keywords |= {"state": self._state, "episode_start": np.array([self._starting])}
-        answer = self.model.predict(through(self.steps, shown), deterministic=True, **keywords)
-        self._state, self._starting = answer[1] if self._remembers else None, False
-        action: Array = answer[0] if self.action_shape is None else np.reshape(answer[0], self.action_shape)
-        return self.form.scores_one(action) if self.form else action
+        if self.adapter:
+            observation = self.adapter.observe_one(observation)
+        action = self._predict(observation)
+        if self.action_shape is not None:
+            action = np.reshape(action, self.action_shape)
+        if self.adapter:
+            return self.adapter.scores_one(action)
+        return action
 
-
-def _most_alike(names: list[str], trained: list[str]) -> str | None:
-    """The reading that ends like the wrappers of training, and the longest if several do."""
-    reshaping = {"Flat": Flatten.name} | {step.name: step.name for step in (Flatten, Stack, VecStack)}
-    chain = "+".join(reshaping[name] for name in trained if name in reshaping)
-    return max((name for name in names if name and chain.endswith(name)), key=len, default=None)
-
-
-def _with_statistics(reading: Reading, steps: list[Step], statistics: Any) -> list[Step]:
-    """`VecNormalize` stood before or after `VecFrameStack`, and its shapes tell which."""
-    places = [len(steps), len(steps) - 1] if steps and isinstance(steps[-1], VecStack) else [len(steps)]
-    for place in places:
-        if shapes_of(through(steps[:place], bound_of(reading.space))) == shapes_of(
-            bound_of(statistics.observation_space)
-        ):
-            return [*steps[:place], Normalize(statistics), *steps[place:]]
-    raise EdgeCacheError(
-        f"The statistics are of other observations than the model's: {statistics.observation_space!s:.100}."
-    )
+    def _predict(self, observation: Any) -> Array:
+        """The model's deterministic action. A recurrent model's state is carried from one call to the next."""
+        keywords: dict[str, Any] = {}
+        if self.masks:
+            keywords["action_masks"] = np.asarray(self.masks(observation))
+        if self._passes_state:
+            keywords["state"] = self._recurrent_state
+            keywords["episode_start"] = np.array([self._is_first_slot])
+        action_and_state = self.model.predict(apply_steps(self.steps, observation), deterministic=True, **keywords)
+        if self._passes_state:
+            self._recurrent_state = action_and_state[1]
+        self._is_first_slot = False
+        action: Array = action_and_state[0]
+        return action
 
 
 def hands_out_state(model: Any) -> bool:
-    """Stable-Baselines3's models do, and so keep no memory themselves."""
-    return {"state", "episode_start"} <= set(inspect.signature(model.predict).parameters)
+    """Whether `predict` returns its recurrent state and takes it back, so that the model keeps no memory itself.
+
+    Stable-Baselines3's models all do.
+    """
+    parameters = inspect.signature(model.predict).parameters
+    return "state" in parameters and "episode_start" in parameters

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 
-from edgecache_env import IDS, EdgeCacheError, evaluate, make_policy
+from edgecache_env import IDS, EdgeCacheError, Policy, evaluate, make_policy
 from edgecache_env.benchmark.plan import quick_policies
 from edgecache_env.world.world import World
 from helpers import asking_for, make, scenarios, snapshots
@@ -158,3 +158,16 @@ def test_a_function_is_the_policy_unless_it_takes_the_scenario():
 
     plain, built = (evaluate(policy, seeds=1, slots=5).delay_saved for policy in (lambda o: o["cell_demand"], build))
     assert plain == built != 0
+
+
+def test_reset_and_act_are_all_that_a_policy_needs():
+    class OnlyActs:
+        def act(self, observation):
+            return observation["cell_demand"]
+
+    class AlsoResets(OnlyActs):
+        def reset(self, seed=None):
+            pass
+
+    assert isinstance(AlsoResets(), Policy)
+    assert not isinstance(OnlyActs(), Policy)

@@ -64,7 +64,7 @@ def test_tracked_contributions_equal_serving_the_slot_again_without_each_cell(ob
 
 
 @pytest.mark.parametrize("congestion", ["none", "shared"])
-def test_a_batch_tracks_each_copys_contributions_and_a_pickled_one_goes_on(congestion):
+def test_a_batch_tracks_each_envs_contributions_and_a_pickled_one_goes_on(congestion):
     chosen = {"slots": 3, "congestion": congestion}
     envs, singles = gym.make_vec("EdgeCache-v0", 3, threads=2, **chosen), [make(**chosen) for _ in range(3)]
     with pytest.raises(EdgeCacheError, match="track_contributions"):
@@ -84,7 +84,7 @@ def test_a_batch_tracks_each_copys_contributions_and_a_pickled_one_goes_on(conge
     assert not envs.last_contributions().any()
 
 
-def test_kept_swap_and_local_observations_never_change_and_a_copy_goes_on_alike():
+def test_kept_swap_and_local_observations_never_change_and_a_clone_goes_on_alike():
     env, plain = wrappers.SwapActions(gym.make("EdgeCache-Streets-v0")), make("EdgeCache-Streets-v0")
     views = LocalViews(plain.scenario)
     env.reset(seed=0), plain.reset(seed=0)

@@ -14,10 +14,15 @@ from edgecache_env import EdgeCacheError, evaluate, wrappers
 from edgecache_env.wrappers import downloads
 from helpers import assert_same, make, random_actions, scenarios
 
-FORMS = [("BinaryActions", {}), ("SwapActions", {}), ("SwapActions", {"continuous": True}), ("DiscreteActions", {})]
+ACTION_WRAPPERS = [
+    ("BinaryActions", {}),
+    ("SwapActions", {}),
+    ("SwapActions", {"continuous": True}),
+    ("DiscreteActions", {}),
+]
 
 
-@pytest.mark.parametrize(("name", "options"), FORMS)
+@pytest.mark.parametrize(("name", "options"), ACTION_WRAPPERS)
 def test_a_wrapper_passes_the_checker_and_its_batched_form_equals_it(name, options):
     single = partial(getattr(wrappers, name), **options)
     with warnings.catch_warnings(record=True) as caught:
@@ -122,7 +127,7 @@ def test_download_actions_want_as_many_new_files_as_asked_and_show_the_queue():
 
 def test_an_offers_gain_is_its_value_less_that_of_the_file_it_pushes_out():
     values, kept = np.array([[[1, 9, 2, 5, 0, 3]]], np.float32), np.array([[[1, 0, 1, 0, 0, 0]]], np.int8)
-    offered, gains = downloads._offer(values, kept, np.ones((1, 6)), np.array([[3.0]]))
+    offered, gains = downloads._find_offers(values, kept, np.ones((1, 6)), np.array([[3.0]]))
     assert (offered.ravel().tolist(), gains.ravel().tolist()) == ([1, 3, 5, -1, -1, -1], [9, 4, 1, 0, 0, 0])
 
 

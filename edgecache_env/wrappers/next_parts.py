@@ -16,16 +16,14 @@ def next_parts(snapshot: Snapshot) -> FloatArray:
     Each user who has just been served a part asks for the title's next parts, one a slot, at the nearest cell in reach.
     """
     scenario = snapshot.scenario
+    users = snapshot.numbers("request_user", scenario.users)
+    served_files = snapshot.numbers("served_file", scenario.files)
     positions = snapshot.user_positions
+    velocity = snapshot.user_velocity if scenario.mobility == "streets" else np.zeros_like(positions)
+    reach_m = float(scenario.ends("reach_m")[-1])
+    in_hand = snapshot.in_hand if scenario.is_queued else np.ones_like(snapshot.in_hand)
     return _count_next_parts(
-        users=snapshot.numbers("request_user", scenario.users),
-        served_files=snapshot.numbers("served_file", scenario.files),
-        successor=snapshot.successor,
-        positions=positions,
-        velocity=snapshot.user_velocity if scenario.mobility == "streets" else np.zeros_like(positions),
-        cell_positions=snapshot.cell_positions,
-        reach_m=float(scenario.ends("reach_m")[-1]),
-        in_hand=snapshot.in_hand if scenario.is_queued else np.ones_like(snapshot.in_hand),
+        users, served_files, snapshot.successor, positions, velocity, snapshot.cell_positions, reach_m, in_hand
     )
 
 

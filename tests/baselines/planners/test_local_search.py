@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import reference
-from edgecache_baselines.planners.local_search.moves import congested_delay, send
-from edgecache_baselines.planners.local_search.slot import Flows, Slot
+from edgecache_baselines.planners.local_search.moves import add_flows, congested_delay
+from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_env import Snapshot, evaluate, make_policy
 from edgecache_env.planning import Routes, revealed_law
 from edgecache_env.seeds import VALIDATION_SEEDS
@@ -18,10 +18,12 @@ KNOWN = ONE_REQUEST_EACH | {"reveal_popularity": True, "fetching": "instant", "f
 
 
 def expected_delay(view, placement):
-    s, slot = view.scenario, Slot.of(view, revealed_law(view), Routes.of(view))
-    flows, kinds = Flows.none(s.users, s.cells), np.tile(np.arange(slot.chance.shape[1]), (len(slot.files), 1))
-    plain = send(slot, flows, placement, np.arange(s.users), kinds, 1.0)
-    return plain if s.congestion == "none" else congested_delay(slot, flows, np.zeros((2, s.cells + 1)))
+    scenario = view.scenario
+    model = SlotModel.of(view, revealed_law(view), Routes.of(view))
+    flows = Flows.empty(scenario.users, scenario.cells)
+    kinds = np.tile(np.arange(model.chance.shape[1]), (len(model.accepted_files), 1))
+    plain = add_flows(model, flows, placement, np.arange(scenario.users), kinds, 1.0)
+    return plain if scenario.congestion == "none" else congested_delay(model, flows)
 
 
 def uncongested(scenario, seed):

@@ -7,14 +7,14 @@ import numpy as np
 from edgecache_baselines.planners.fetch_aware import FetchAwareGreedy
 from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_baselines.planners.local_search.moves import improve
-from edgecache_baselines.planners.local_search.slot import Flows, Slot
+from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_baselines.planners.marginal_gain import hits_never_cost_time, is_plain_ranking
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw, Routes
 from edgecache_env.scenario.settings import CountOrZero
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
-DRAWS_A_TRY = 5
+DRAWS_A_TRY = 5  # the uniform random numbers from which one move is made
 
 
 @dataclass
@@ -22,7 +22,7 @@ class LocalSearch(FetchAwareGreedy):
     """Greedy, then swaps and moves that are valued by the scenario's real routing and congestion.
 
     Attributes:
-        tries: the swaps and moves drawn at each solve. It trades time for quality, so it is not tuned.
+        tries: how many moves it draws at each solve. It trades time for quality, so it is not tuned.
     """
 
     borrows_from = FetchAwareGreedy
@@ -32,13 +32,14 @@ class LocalSearch(FetchAwareGreedy):
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:
-        """Only where greedy's values are off. Elsewhere it changes little, and takes greedy's knobs."""
+        """It is tuned only where greedy's values are off. Elsewhere it changes little, and takes greedy's knobs."""
         return misleads_greedy(scenario)
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
         placement = super().solve(snapshot, law)
         if is_listable(self.scenario) and not _greedy_is_exact(snapshot):
-            search(snapshot, law, placement, snapshot.wanted, self.horizon, self.rng.random((self.tries, DRAWS_A_TRY)))
+            draws = self.rng.random((self.tries, DRAWS_A_TRY))
+            search(snapshot, law, placement, other=snapshot.wanted, horizon=self.horizon, draws=draws)
         return placement
 
 
@@ -50,16 +51,30 @@ def misleads_greedy(scenario: Scenario) -> bool:
 def search(
     snapshot: Snapshot, law: RequestLaw, placement: BoolArray, other: BoolArray, horizon: float, draws: FloatArray
 ) -> None:
-    """Change `placement` in place: to `other` if that is no worse, and then by one try for each row of `draws`."""
-    s, routes = snapshot.scenario, Routes.of(snapshot)
-    law, serves = law.checked(s.users, s.files), np.isfinite(routes.cache)
+    """Improve `placement` in place: change it to `other` if that is no worse, and then try random moves.
+
+    Args:
+        horizon: the slots over which the cost of a fetch is spread.
+        draws: uniform random numbers, a row for each move to try, [tries, DRAWS_A_TRY].
+    """
+    scenario = snapshot.scenario
+    routes = Routes.of(snapshot)
+    law = law.checked(scenario.users, scenario.files)
+    is_served_by = np.isfinite(routes.cache)  # [users, cells]
     improve(
-        *(Slot.of(snapshot, law, routes), Flows.none(s.users, s.cells), placement, other),
-        *(snapshot.capacity_bytes, snapshot.fetch_delay / horizon, np.ascontiguousarray(serves.T)),
-        *(np.cumsum(law.weighted(serves), axis=1), draws),
+        model=SlotModel.of(snapshot, law, routes),
+        flows=Flows.empty(scenario.users, scenario.cells),
+        placement=placement,
+        alternative=other,
+        capacity_bytes=snapshot.capacity_bytes,
+        fetch_seconds=snapshot.fetch_delay / horizon,
+        serves=np.ascontiguousarray(is_served_by.T),
+        cumulative_demand=np.cumsum(law.weighted(is_served_by), axis=1),
+        draws=draws,
     )
 
 
 def _greedy_is_exact(snapshot: Snapshot) -> bool:
-    s = snapshot.scenario
-    return is_plain_ranking(snapshot) and s.congestion == "none" and hits_never_cost_time(s)
+    """Whether greedy's placement is sure to be the best, so that a search would find nothing."""
+    scenario = snapshot.scenario
+    return is_plain_ranking(snapshot) and scenario.congestion == "none" and hits_never_cost_time(scenario)

@@ -1,4 +1,4 @@
-"""Looking ahead where a file is ready in the slot in which it is placed."""
+"""Looking ahead with instant fetching, where a file is ready in the slot in which it is placed."""
 
 import numpy as np
 
@@ -11,20 +11,58 @@ from edgecache_env.support.arrays import BoolArray
 
 
 def place_for_visits(visits: Visits, tastes: Tastes, slots_ahead: int, discount: float, fallback: float) -> BoolArray:
-    """Greedy on the discounted delay that a copy saves over all the visits, less its fetch.
+    """The placement that greedy finds when a copy gains the discounted delay that it saves, less its fetch.
 
-    For the slots after those, users are taken to be where they are now, and to follow the long-run law.
+    Greedy plans one slot for a list of users, so the future is given to it as a longer list. First comes a stand-in
+    user for each visit. Then comes one for each real user, which stands for all the slots after `slots_ahead`: it
+    stays where the user is now, and follows the long-run law.
     """
-    view, s, users = visits.links, visits.links.scenario, np.arange(len(tastes.row))
-    weight = visits.chance * discount**visits.slot
-    later = fallback * discount ** (slots_ahead + 1) / (1 - discount) * visits.chance[users]
-    popularity, row = tastes.laws[0], tastes.row[visits.user]
-    if s.demand == "sessions":
-        row = len(popularity) + visits.slot * s.users + visits.user
-        popularity = np.concatenate([popularity, *laws_by_slot(tastes, slots_ahead)])
-    activity = np.concatenate([weight * tastes.activity[visits.user], later * tastes.activity])
-    law = RequestLaw(popularity.astype(float), np.concatenate([row, tastes.row]), activity)
-    cache, origin, server = Routes.of(view)
-    routes = Routes(np.concatenate([cache, cache[users]]), np.concatenate([origin, origin[users]]), server)
-    bonus = tie_margin(routes, law) * view.wanted - view.fetch_delay / view.size_bytes
-    return place_greedily(routes, law, view.capacity_bytes, view.size_bytes, bonus, s.flexibility, s.zipf)
+    snapshot = visits.links
+    scenario = snapshot.scenario
+    law = _law_of_stand_ins(visits, tastes, slots_ahead, discount, fallback)
+    routes = _routes_of_stand_ins(visits)
+    tie_bonus = np.where(snapshot.wanted, tie_margin(routes, law), 0.0)
+    return place_greedily(
+        routes,
+        law,
+        room=snapshot.capacity_bytes,
+        size=snapshot.size_bytes,
+        bonus=tie_bonus - snapshot.fetch_delay / snapshot.size_bytes,
+        flexibility=scenario.flexibility,
+        zipf=scenario.zipf,
+    )
+
+
+def _law_of_stand_ins(visits: Visits, tastes: Tastes, slots_ahead: int, discount: float, fallback: float) -> RequestLaw:
+    """The stand-in users' requests. The discount and the chance of a visit scale its stand-in's activity."""
+    scenario = visits.links.scenario
+    visit_activity = visits.chance * discount**visits.slot * tastes.activity[visits.user]
+    later_weight = fallback * discount ** (slots_ahead + 1) / (1 - discount)  # a geometric series over the later slots
+    presence = visits.chance[: scenario.users]  # The first visits are the users as they are now.
+    later_activity = later_weight * presence * tastes.activity
+
+    long_run_laws = tastes.laws[0]
+    if scenario.demand == "sessions":
+        # Each user has a law of their own in each slot. Those rows follow the long-run ones, slot by slot.
+        own_laws = laws_by_slot(tastes, slots_ahead).reshape(-1, scenario.files)
+        popularity = np.concatenate([long_run_laws, own_laws])
+        visit_row = len(long_run_laws) + visits.slot * scenario.users + visits.user
+    else:
+        popularity = long_run_laws
+        visit_row = tastes.row[visits.user]
+    return RequestLaw(
+        popularity=popularity.astype(float),
+        row=np.concatenate([visit_row, tastes.row]),
+        activity=np.concatenate([visit_activity, later_activity]),
+    )
+
+
+def _routes_of_stand_ins(visits: Visits) -> Routes:
+    """The routes of every visit, and then once more those of the first visits, which are where the users are now."""
+    users = visits.links.scenario.users
+    routes = Routes.of(visits.links)
+    return Routes(
+        cache=np.concatenate([routes.cache, routes.cache[:users]]),
+        origin=np.concatenate([routes.origin, routes.origin[:users]]),
+        server=routes.server,
+    )

@@ -22,16 +22,21 @@ def _is_queued(scenario: Scenario) -> bool:
     return scenario.is_queued
 
 
+def _has_communities_to_pool(scenario: Scenario) -> bool:
+    return hides_popularity(scenario) and scenario.community_count > 1
+
+
 @dataclass
 class LookAhead(Baseline):
     """Predicts each cell's requests for `slots_ahead` slots past the coming one, and fetches by value and deadline.
 
     Attributes:
-        half_life, pooling: of its estimate of popularity, as for a `Planner`.
-        discount: what a request counts for each slot that it lies ahead.
-        fallback: the weight of long-run popularity, for the slots after those that it predicts.
-        patience: what a request counts, in the order of downloads, for each slot that it lies ahead.
-        keep_bonus: a whole file gives way only to one that is worth that much more.
+        slots_ahead: how many slots it predicts after the coming one.
+        half_life, pooling: those of its estimate of popularity, as in `DemandEstimator`.
+        discount: the factor by which a request's weight falls for each slot that it lies ahead.
+        fallback: the weight of long-run popularity, which stands in for the slots after those that it predicts.
+        patience: with queued fetching, a second such discount, which sets only the order of the downloads.
+        keep_bonus: with queued fetching, a whole file gives way only to one that is worth 1 + this times as much.
     """
 
     kind: ClassVar[str] = "planner"
@@ -42,7 +47,7 @@ class LookAhead(Baseline):
         2, [0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 40], makes_fetching_dear
     )
     half_life: Positive = knob(8.0, HALF_LIVES, hides_popularity)
-    pooling: Share = knob(0.2, POOLINGS, lambda s: hides_popularity(s) and s.community_count > 1)
+    pooling: Share = knob(0.2, POOLINGS, _has_communities_to_pool)
     discount: Spread = knob(
         0.7, [0.0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.995, 0.999], makes_fetching_dear
     )
@@ -56,28 +61,41 @@ class LookAhead(Baseline):
 
     @classmethod
     def defaults(cls, scenario: Scenario) -> dict[str, Any]:
-        """Where it is not tuned, the flagship's."""
+        """The knobs tuned for the scenario's id, or the flagship's where it is not tuned."""
         return super().defaults(scenario if cls.is_tuned_on(scenario) else Scenario())
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
-        s, half_life = self.scenario, exact_half_life(self.half_life)
-        self._travel = Travel(s)
-        self._viewing = Viewing(s, half_life, self.pooling) if s.demand == "sessions" else None
-        self._estimator = DemandEstimator(s, half_life, self.pooling)
-        self._load = UsualLoad()
+        scenario = self.scenario
+        half_life = exact_half_life(self.half_life)
+        self._travel = Travel(scenario)
+        self._usual_load = UsualLoad()
+        self._demand: Viewing | DemandEstimator
+        if scenario.demand == "sessions":
+            self._demand = Viewing(scenario, half_life, self.pooling)
+        else:
+            self._demand = DemandEstimator(scenario, half_life, self.pooling)
 
     def decide(self, snapshot: Snapshot) -> Array:
         self._travel.update(snapshot)
-        (self._viewing or self._estimator).update(snapshot)
-        # Where any file can be had at once and for nothing, only the coming slot counts.
-        ahead, discount = (self.slots_ahead, self.discount) if makes_fetching_dear(self.scenario) else (0, 0.0)
-        if self._viewing:
-            tastes = self._viewing.tastes(snapshot, ahead)
-        else:
-            tastes = Tastes.without_sessions(self._estimator.law(snapshot))
-        visits = self._travel.visits(snapshot, ahead)
+        self._demand.update(snapshot)
+        if makes_fetching_dear(self.scenario):
+            slots_ahead = self.slots_ahead
+            discount = self.discount
+        else:  # Any file can be had at once and for nothing, so only the coming slot counts.
+            slots_ahead = 0
+            discount = 0.0
+        tastes = self._tastes(snapshot, slots_ahead)
+        visits = self._travel.visits(snapshot, slots_ahead)
         if not self.scenario.is_queued:
-            return place_for_visits(visits, tastes, ahead, discount, self.fallback)
-        outlook = Outlook.of(visits, tastes, ahead, self._load.update(snapshot, tastes))
-        return schedule(Worth.of(outlook, snapshot, discount, self.patience, self.fallback), snapshot, self.keep_bonus)
+            return place_for_visits(visits, tastes, slots_ahead, discount=discount, fallback=self.fallback)
+
+        usual_load = self._usual_load.update(snapshot, tastes)
+        outlook = Outlook.of(visits, tastes, slots_ahead, usual_load)
+        worth = Worth.of(outlook, snapshot, discount=discount, patience=self.patience, fallback=self.fallback)
+        return schedule(worth, snapshot, self.keep_bonus)
+
+    def _tastes(self, snapshot: Snapshot, slots_ahead: int) -> Tastes:
+        if isinstance(self._demand, Viewing):
+            return self._demand.tastes(snapshot, slots_ahead)
+        return Tastes.without_sessions(self._demand.law(snapshot))

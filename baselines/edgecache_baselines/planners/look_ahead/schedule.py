@@ -1,4 +1,7 @@
-"""Which files each cell keeps and which it downloads first, when downloads take time."""
+"""Which files each cell keeps and which it downloads first, when downloads take time.
+
+`Worth` values every copy from a forecast of the requests, and `schedule` turns those values into an action.
+"""
 
 from typing import NamedTuple
 
@@ -6,20 +9,22 @@ import numpy as np
 
 from edgecache_baselines.planners.look_ahead.outlook import Outlook
 from edgecache_env import Snapshot
-from edgecache_env.support.arrays import FloatArray
-from edgecache_env.support.compiled import kernel
+from edgecache_env.support.arrays import FloatArray, IntArray
+from edgecache_env.support.compiled import kernel, lean_kernel
 
-_LEAST_CHANCE = 0.1
+_LEAST_CHANCE_OF_TIME = 0.1  # At this chance that the backhaul has time left, or less, no more files are wanted.
+_LEAST_MISSING_SHARE = 0.1  # bounds the priority of a download that is nearly done
 
 
 class Worth(NamedTuple):
-    """What each copy is worth, in requests that would otherwise miss; each [cells, files].
+    """What each copy is worth, as the discounted number of misses that it would prevent, and the time for downloads.
 
     Attributes:
-        held: if it is whole now.
-        new: if it is downloaded in the coming slot.
-        urgent: the same, with a steeper discount, since what is needed later can be downloaded later.
-        spare: the files that each cell is expected to have time for in the coming slot, [cells].
+        held: the copy's worth if it is whole now, [cells, files].
+        new: its worth if it is downloaded in the coming slot, and so serves only from the next, [cells, files].
+        urgent: like `new`, but discounted by the patience, which is steeper: what is needed later can be downloaded
+            later. It sets the order of the downloads, [cells, files].
+        spare: how many files each cell is expected to have time to download in the coming slot, [cells].
     """
 
     held: FloatArray
@@ -29,125 +34,271 @@ class Worth(NamedTuple):
 
     @classmethod
     def of(cls, outlook: Outlook, snapshot: Snapshot, discount: float, patience: float, fallback: float) -> "Worth":
-        s = snapshot.scenario
-        return cls.by_cell(outlook, snapshot, np.tile([discount, patience, patience, fallback], (s.cells, 1)))
+        """The worth with the same weights in every cell. They are the options of `LookAhead`."""
+        weights = np.tile([discount, patience, patience, fallback], (snapshot.scenario.cells, 1))
+        return cls.by_cell(outlook, snapshot, weights)
 
     @classmethod
     def by_cell(cls, outlook: Outlook, snapshot: Snapshot, weights: FloatArray) -> "Worth":
-        """`weights` has each cell's discount, its patience for the first slot and for later ones, and its fallback."""
-        s = snapshot.scenario
-        rules = float(s.origin == "relay"), float(not (s.free_admission and s.origin == "relay"))
-        return cls(*_worth(*outlook, snapshot.in_hand, files_a_slot(snapshot), *rules, weights))
+        """The worth with each cell's own weights.
+
+        Args:
+            weights: [cells, 4]. The columns are the discount; the patience from slot 1 to slot 2; the patience from
+                each later slot to the next; and the fallback, which is the weight of `outlook.later`.
+        """
+        scenario = snapshot.scenario
+        relays_misses = scenario.origin == "relay"
+        held, new, urgent = _value_copies(
+            requests=outlook.requests,
+            quiet=outlook.quiet,
+            later=outlook.later,
+            weights=weights,
+            keeps_misses=relays_misses and scenario.free_admission,
+        )
+        spare = files_a_slot(snapshot)
+        if relays_misses:  # They use the backhaul first.
+            spare = np.maximum(spare - _expected_misses(outlook.requests[0], snapshot.in_hand), 0.0)
+        return cls(held, new, urgent, spare)
 
 
 def files_a_slot(snapshot: Snapshot) -> FloatArray:
-    """How many files of the mean size each cell's backhaul carries in a slot."""
-    s = snapshot.scenario
-    return np.asarray(s.slot_backhaul_seconds * snapshot.backhaul_rate.mean(axis=-2) / (8 * s.file_bytes))
+    """How many files of the mean size each cell's backhaul carries in a slot, [cells]."""
+    scenario = snapshot.scenario
+    mean_rate = snapshot.backhaul_rate.mean(axis=-2)  # over the servers
+    return np.asarray(scenario.slot_backhaul_seconds * mean_rate / (8 * scenario.file_bytes))
 
 
 def schedule(
     worth: Worth, snapshot: Snapshot, keep_bonus: FloatArray | float, doubt: FloatArray | float = 0.0
 ) -> FloatArray:
-    """Scores that keep the best of what is in hand, and want only as many new files as there may be time for.
+    """The action that keeps each cell's best files, and wants only as many new ones as there may be time for.
 
     Args:
-        doubt: by how many files `spare` may be off. A file then counts by the chance that there is time for it.
+        keep_bonus: a new file must be worth 1 + this times as much as one that it evicts. A number, or [cells].
+        doubt: by how many files `worth.spare` may be off. A new file's worth then counts by the chance that there is
+            time for it. A number, or [cells].
+
+    Returns:
+        Scores, [cells, files]: 1 for a file to keep, between 0 and 1 for a download (the higher, the sooner), and 0
+        for the rest.
     """
-    s, each_cell = snapshot.scenario, np.ones(len(worth.spare))
-    sizes, time = (
-        (snapshot.size_bytes, snapshot.capacity_bytes),
-        (worth.spare * s.file_bytes, doubt * s.file_bytes * each_cell),
+    file_bytes = snapshot.scenario.file_bytes
+    ones = np.ones(len(worth.spare))  # turns a number into [cells]
+    return _schedule_cells(
+        worth=worth,
+        in_hand=snapshot.in_hand,
+        size_bytes=snapshot.size_bytes,
+        capacity_bytes=snapshot.capacity_bytes,
+        spare_bytes=worth.spare * file_bytes,
+        doubt_bytes=doubt * file_bytes * ones,
+        keep_factor=ones + keep_bonus,
     )
-    return _schedule(*worth[:3], *time, snapshot.in_hand, *sizes, each_cell + keep_bonus)
 
 
 @kernel
-def _worth(
-    requests: FloatArray,
-    quiet: FloatArray,
-    later: FloatArray,
-    in_hand: FloatArray,
-    files_a_slot: FloatArray,
-    relayed: float,
-    repeats: float,
-    weights: FloatArray,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    """Where a missed file is free to keep, a copy saves only the first slot's requests for it. Else it `repeats`."""
+def _value_copies(
+    requests: FloatArray, quiet: FloatArray, later: FloatArray, weights: FloatArray, keeps_misses: bool
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """`Worth.held`, `Worth.new` and `Worth.urgent`: weighted sums, over the slots, of the misses that a copy prevents.
+
+    Without the copy, every request for its file would miss. But if the cell `keeps_misses` (a missed file is free
+    to keep), it would have the file after the first miss anyway. A slot's requests then count only by the chance
+    that no one has asked in an earlier slot.
+
+    The slots 0, 1, 2, 3, ... have these weights:
+
+        held:    1, discount, discount², discount³, ...
+        new:     0, discount, discount², discount³, ...
+        urgent:  0, 1, first_patience, first_patience × later_patience, ...
+    """
     slots, cells, files = requests.shape
-    held, new, urgent = np.zeros((3, cells, files), np.float32)
-    unasked, spare, again = np.empty(files, np.float32), np.zeros(cells), np.float32(repeats)
+    held = np.zeros((cells, files), np.float32)
+    new = np.zeros((cells, files), np.float32)
+    urgent = np.zeros((cells, files), np.float32)
+    still_missing = np.empty(files, np.float32)  # the chance that the cell would still lack each file
     for cell in range(cells):
-        discount, first_patience, patience, fallback = weights[cell]
-        fading, ending = np.float32(1 - discount), np.float32(discount * (1 - repeats))
-        misses = (requests[0, cell] * (in_hand[cell] < 1)).sum()
-        spare[cell], unasked[:] = max(files_a_slot[cell] - relayed * misses, 0.0), 1
-        weight = haste = np.float32(1)
+        discount, first_patience, later_patience, fallback = weights[cell]
+        still_missing[:] = 1
+        held_weight = np.float32(1)
+        urgent_weight = np.float32(1)
+
         for slot in range(slots):
-            asked = requests[slot, cell]
             for file in range(files):
-                saved = asked[file] * unasked[file]
-                held[cell, file] += weight * saved
-                urgent[cell, file] += haste * saved * np.float32(slot > 0)
-                unasked[file] *= again + (np.float32(1) - again) * quiet[slot, cell, file]
-            weight *= np.float32(discount)
-            haste *= np.float32(patience if slot > 1 else first_patience if slot else 1)
+                prevented = requests[slot, cell, file] * still_missing[file]
+                held[cell, file] += held_weight * prevented
+                if slot > 0:
+                    urgent[cell, file] += urgent_weight * prevented
+            if keeps_misses:
+                for file in range(files):
+                    still_missing[file] *= quiet[slot, cell, file]
+            held_weight *= np.float32(discount)
+            if slot > 0:
+                urgent_weight *= np.float32(first_patience if slot == 1 else later_patience)
+
+        # All the slots after the forecast, as one more term.
         for file in range(files):
-            rate = later[cell, file]
-            saved = np.float32(fallback) * unasked[file] * rate / (fading + rate * ending)  # a geometric series
-            held[cell, file] += weight * saved
-            urgent[cell, file] += haste * saved
+            scale = np.float32(fallback) * still_missing[file]
+            prevented = _misses_ever_after(scale, later[cell, file], discount, keeps_misses)
+            held[cell, file] += held_weight * prevented
+            urgent[cell, file] += urgent_weight * prevented
             new[cell, file] = held[cell, file] - requests[0, cell, file]
-    return held, new, urgent, spare
+    return held, new, urgent
+
+
+@lean_kernel
+def _misses_ever_after(scale: np.float32, rate: np.float32, discount: float, keeps_misses: bool) -> np.float32:
+    """`scale` times the discounted misses over endless slots, for a file that gets `rate` requests in each.
+
+    That is the geometric series Σ rate·discount^n. If the cell keeps misses, it is Σ rate·(discount·(1 − rate))^n,
+    since the file is still missing in slot n with a chance of about (1 − rate)^n.
+    """
+    denominator = np.float32(1 - discount)
+    if keeps_misses:
+        denominator += rate * np.float32(discount)
+    return scale * rate / denominator
 
 
 @kernel
-def _schedule(
-    held: FloatArray,
-    new: FloatArray,
-    urgent: FloatArray,
+def _expected_misses(requests: FloatArray, in_hand: FloatArray) -> FloatArray:
+    """How many of each cell's `requests` [cells, files] are for files that it does not have whole, [cells]."""
+    cells, files = requests.shape
+    misses = np.zeros(cells, np.float32)
+    for cell in range(cells):
+        total = np.float32(0)
+        for file in range(files):
+            if in_hand[cell, file] < 1:
+                total += requests[cell, file]
+        misses[cell] = total
+    return misses
+
+
+@kernel
+def _schedule_cells(
+    worth: Worth,
+    in_hand: FloatArray,
+    size_bytes: FloatArray,
+    capacity_bytes: FloatArray,
     spare_bytes: FloatArray,
     doubt_bytes: FloatArray,
-    in_hand: FloatArray,
-    size: FloatArray,
-    capacity: FloatArray,
-    keep_weight: FloatArray,
+    keep_factor: FloatArray,
 ) -> FloatArray:
-    cells, files = held.shape
-    scores, priority = np.zeros((cells, files), np.float32), np.empty(files, np.float32)
-    for cell in range(cells):
-        kept = np.flatnonzero(in_hand[cell] == 1)
-        kept = kept[np.argsort(-held[cell, kept], kind="mergesort")]
-        count, room, time = len(kept), capacity[cell] - size[kept].sum(), spare_bytes[cell]
-        while room < 0:
-            count -= 1
-            room += size[kept[count]]
-        for file in range(files):
-            rest = 1 - in_hand[cell, file]
-            priority[file] = urgent[cell, file] / max(rest, 0.1) if rest > 0 else 0
-        price = np.float32(1) + np.float32(keep_weight[cell] - 1) * (np.float32(1) - in_hand[cell])
-        while _chance_of(time, doubt_bytes[cell]) > _LEAST_CHANCE:
-            chance = _chance_of(time, doubt_bytes[cell])
-            least, file, first = held[cell, kept[count - 1]] if count else np.inf, -1, np.float32(0)
-            for other in range(files):
-                if priority[other] > first and (
-                    size[other] <= room or price[other] * least < chance * new[cell, other]
-                ):
-                    file, first = other, priority[other]
+    """The scores of `schedule`. Each cell is planned alone.
+
+    A cell begins by keeping its whole files. Then, while its backhaul may have time left, it takes the most urgent
+    download, and makes room for it by evicting the kept files of least worth. A download that cannot get enough room
+    from files of less worth than its own is passed over, and evicts nothing.
+    """
+    scores = np.zeros(in_hand.shape, np.float32)
+    for cell in range(len(scores)):
+        held = worth.held[cell]
+        new = worth.new[cell]
+        kept, room = _whole_files_that_fit(held, in_hand[cell], size_bytes, capacity_bytes[cell])
+        priority = _download_priorities(worth.urgent[cell], in_hand[cell])
+        hurdle = _eviction_hurdles(keep_factor[cell], in_hand[cell])
+        bytes_left = spare_bytes[cell]  # what the backhaul can still carry in this slot
+        chance = _chance_of_time(bytes_left, doubt_bytes[cell])
+        while chance > _LEAST_CHANCE_OF_TIME:
+            least_held = held[kept[-1]] if len(kept) else np.inf
+            file = _most_urgent(priority, size_bytes, room, new, chance, hurdle, least_held)
             if file < 0:
                 break
-            priority[file], left, freed = 0, count, room
-            while freed < size[file] and left and price[file] * held[cell, kept[left - 1]] < chance * new[cell, file]:
-                left -= 1
-                freed += size[kept[left]]
-            if freed >= size[file]:
-                count, room, time = left, freed - size[file], time - (1 - in_hand[cell, file]) * size[file]
-                scores[cell, file] = first / (1 + first)
-        scores[cell, kept[:count]] = 1
+            survivors, freed_room = _evict_for(file, chance * new[file], hurdle[file], kept, held, size_bytes, room)
+            if freed_room >= size_bytes[file]:
+                kept = survivors
+                room = freed_room - size_bytes[file]
+                bytes_left -= (1 - in_hand[cell, file]) * size_bytes[file]
+                chance = _chance_of_time(bytes_left, doubt_bytes[cell])
+                scores[cell, file] = priority[file] / (1 + priority[file])  # the same order, below a kept file's 1
+            priority[file] = 0  # Each file is considered once.
+        scores[cell, kept] = 1
     return scores
 
 
 @kernel
-def _chance_of(time: float, doubt: float) -> np.float32:
-    """That any time is left, where `time` is expected to be."""
-    return np.float32(0.5 + 0.5 * time / np.sqrt(time * time + doubt * doubt) if doubt else time > 0)
+def _whole_files_that_fit(
+    held: FloatArray, in_hand: FloatArray, size_bytes: FloatArray, capacity_bytes: float
+) -> tuple[IntArray, float]:
+    """A cell's whole files from most to least worth, and the bytes of room that they leave.
+
+    Files that are free to keep count as whole, so there may be too many. Then those of least worth are left out.
+    """
+    whole = np.flatnonzero(in_hand == 1)
+    whole = whole[np.argsort(-held[whole], kind="mergesort")]
+    count = len(whole)
+    room = capacity_bytes - size_bytes[whole].sum()
+    while room < 0:
+        count -= 1
+        room += size_bytes[whole[count]]
+    return whole[:count], room
+
+
+@kernel
+def _download_priorities(urgent: FloatArray, in_hand: FloatArray) -> FloatArray:
+    """Each file's urgent worth, divided by the share of it that is still to be downloaded; 0 for a whole file."""
+    priority = np.empty(len(urgent), np.float32)
+    for file in range(len(urgent)):
+        missing_share = 1 - in_hand[file]
+        priority[file] = urgent[file] / max(missing_share, _LEAST_MISSING_SHARE) if missing_share > 0 else 0
+    return priority
+
+
+@kernel
+def _eviction_hurdles(keep_factor: float, in_hand: FloatArray) -> FloatArray:
+    """How many times a kept file's worth each download must have, to evict it, [files].
+
+    It is `keep_factor` for a download that has not begun, and falls to 1 as the file arrives.
+    """
+    one = np.float32(1)
+    hurdle: FloatArray = one + np.float32(keep_factor - 1) * (one - in_hand)
+    return hurdle
+
+
+@lean_kernel
+def _chance_of_time(bytes_left: float, doubt_bytes: float) -> np.float32:
+    """The chance that the backhaul has any time left: a step from 0 to 1 at no bytes left, smoothed by the doubt."""
+    if doubt_bytes == 0:
+        return np.float32(1 if bytes_left > 0 else 0)
+    return np.float32(0.5 + 0.5 * bytes_left / np.sqrt(bytes_left * bytes_left + doubt_bytes * doubt_bytes))
+
+
+@lean_kernel
+def _most_urgent(
+    priority: FloatArray,
+    size_bytes: FloatArray,
+    room: float,
+    new: FloatArray,
+    chance: np.float32,
+    hurdle: FloatArray,
+    least_held: float,
+) -> int:
+    """The file of highest priority that fits in `room`, or may evict a kept file worth `least_held`; −1 if none."""
+    best = -1
+    best_priority = np.float32(0)
+    for file in range(len(priority)):
+        if priority[file] > best_priority:
+            fits = size_bytes[file] <= room
+            if fits or hurdle[file] * least_held < chance * new[file]:
+                best = file
+                best_priority = priority[file]
+    return best
+
+
+@kernel
+def _evict_for(
+    file: int,
+    file_worth: np.float32,
+    hurdle: np.float32,
+    kept: IntArray,
+    held: FloatArray,
+    size_bytes: FloatArray,
+    room: float,
+) -> tuple[IntArray, float]:
+    """The kept files that would remain, and the room there would be, after evicting for `file`. It changes nothing.
+
+    Files go from the end of `kept`, until `file` fits or the next one is worth too much. So the room may fall short.
+    """
+    count = len(kept)
+    while room < size_bytes[file] and count > 0 and hurdle * held[kept[count - 1]] < file_worth:
+        count -= 1
+        room += size_bytes[kept[count]]
+    return kept[:count], room

@@ -1,26 +1,28 @@
-"""Where users will be in the next slots."""
+"""Predicts where users will be in the next slots, and which links they will have there."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from edgecache_baselines.planners.look_ahead.places import Places, presence
+from edgecache_baselines.planners.look_ahead.straight_on import StraightOnPredictor
+from edgecache_baselines.planners.look_ahead.streets import StreetPredictor
 from edgecache_env import Scenario, Site, Snapshot
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import kernel
 from edgecache_env.world.radio import PathLossRadio, macro_rates
-from edgecache_env.world.sampling import normalized
-from edgecache_env.world.streets import HEADINGS, StreetGrid
-
-_PRIOR_TURNS = 1.5  # what the grid's usual odds count for, beside the turns seen
-_LEAST_CHANCE = 0.02
 
 
 class Visits(NamedTuple):
-    """Each is one place at which a user may be, `slot` slots after the coming one.
+    """A list of *visits*. A visit is one place at which one user may be in one slot.
+
+    The list begins with the coming slot's visits, one for each user in order: those are where the users are now.
 
     Attributes:
-        links: a snapshot whose users are these visits, for their rates and routes.
+        user: who makes the visit, [visits].
+        slot: when, from 0 for the coming slot, [visits].
+        chance: how likely the visit is, [visits]; 0 for a user who is absent.
+        links: a snapshot that has one "user" for each visit, from which to read the visits' rates and routes.
     """
 
     user: IntArray
@@ -30,135 +32,51 @@ class Visits(NamedTuple):
 
 
 class Travel:
-    """On streets it learns the odds of each turn, or is told them. Elsewhere users go on as they just went."""
+    """Predicts the users' visits: on streets from the odds of each turn, and elsewhere from their last steps."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
-        self._streets = _Streets(scenario) if scenario.mobility == "streets" else None
-        self._last: Snapshot | None = None
-        self._steps = np.zeros((scenario.users, 2))
-        self._agreement = np.zeros(2)  # of each step with the one before, and of that one with itself
+        self._predictor = StreetPredictor(scenario) if scenario.mobility == "streets" else StraightOnPredictor(scenario)
+        self._started = False
 
     def update(self, snapshot: Snapshot) -> None:
-        last, self._last = self._last, snapshot
-        if last is None:
-            site = Site(snapshot.cell_positions, snapshot.user_positions, snapshot.community)
-            self._radio = PathLossRadio(self._scenario, site, np.random.default_rng(0))
-            self._radio.bandwidth_hz = snapshot.bandwidth_hz
-        if self._streets:
-            self._streets.update(snapshot)
-        elif last is not None:
-            steps = (snapshot.user_positions - last.user_positions) * (_present(snapshot) * _present(last))[:, None]
-            self._agreement += (steps * self._steps).sum(), (self._steps**2).sum()
-            self._steps = steps
+        """Learn from the users' movement. Call it with every observation of an episode."""
+        if not self._started:
+            self._radio = _radio_of(self._scenario, snapshot)
+            self._started = True
+        self._predictor.update(snapshot)
 
     def visits(self, snapshot: Snapshot, slots_ahead: int) -> Visits:
-        s, seen = self._scenario, snapshot.observation
-        user, slot, chance, points = (
-            self._streets.places(slots_ahead) if self._streets else self._straight_on(snapshot, slots_ahead)
-        )
-        if self._streets or self._steps.any():
-            scale = np.float32(1 / Units.of(s).rate)
-            link, macro = self._radio.rates_at(points) * scale, macro_rates(s, points[None])[0] * scale
-        else:
-            link, macro = seen["link_rate"][user], seen["macro_rate"][user]
+        """The visits of the coming slot and of `slots_ahead` more."""
+        users = self._scenario.users
+        observation = snapshot.observation
+        places = self._predictor.places(snapshot, slots_ahead)
+        link_rate, macro_rate = self._rates_at(places, snapshot)
         rates = {
-            "link_rate": np.concatenate([seen["link_rate"], link]),
-            "macro_rate": np.concatenate([seen["macro_rate"], macro]),
+            "link_rate": np.concatenate([observation["link_rate"], link_rate]),
+            "macro_rate": np.concatenate([observation["macro_rate"], macro_rate]),
         }
-        user = np.concatenate([np.arange(s.users), user])
-        chance = np.concatenate([np.ones(s.users), chance]) * _present(snapshot)[user]
-        return Visits(user, np.concatenate([np.zeros(s.users, np.int64), slot]), chance, Snapshot(s, seen | rates))
+        user = np.concatenate([np.arange(users), places.user])
+        return Visits(
+            user=user,
+            slot=np.concatenate([np.zeros(users, np.int64), places.slot]),
+            chance=np.concatenate([np.ones(users), places.chance]) * presence(snapshot)[user],
+            links=Snapshot(self._scenario, observation | rates),
+        )
 
-    def _straight_on(self, snapshot: Snapshot, slots_ahead: int) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-        """Each further step is as much like the last as steps have been so far: in a random walk, not at all."""
-        s, likeness = self._scenario, np.clip(self._agreement[0] / (self._agreement[1] or 1), 0, 1)
-        slot, user = np.divmod(np.arange(slots_ahead * s.users), s.users)
-        gone = np.cumsum(likeness ** np.arange(1, slots_ahead + 1))[slot, None] * self._steps[user]
-        return user, slot + 1, np.ones(len(user)), (snapshot.user_positions[user] + gone).clip(0, s.area_m)
-
-
-def _present(snapshot: Snapshot) -> FloatArray:
-    return snapshot.observation.get("user_present", np.ones(snapshot.scenario.users))
-
-
-class _Streets:
-    """A *lane* is one block in one direction, numbered 4 × the junction behind + the heading."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._grid = scenario, StreetGrid.of(scenario)
-        self._turns = _PRIOR_TURNS * normalized(self._grid.turn_weights())
-        self._lane = np.full(scenario.users, -1)
-
-    def update(self, snapshot: Snapshot) -> None:
-        s, seen = self._scenario, (snapshot.user_positions, snapshot.user_velocity)
-        self._along, self._speed = _locate(*self._grid, s.platoon_size, *seen, self._lane, self._turns)
-        self._odds = snapshot.observation["turn_odds"].astype(float) if s.reveal_popularity else normalized(self._turns)
-
-    def places(self, slots_ahead: int) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-        return _spread(*self._grid, self._odds, self._lane, self._along, self._speed, slots_ahead)
+    def _rates_at(self, places: Places, snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:
+        """The rates from the cells, [places, cells], and from the macro station, [places], in an observation's unit."""
+        if not self._predictor.anyone_moves:
+            return snapshot.observation["link_rate"][places.user], snapshot.observation["macro_rate"][places.user]
+        scale = np.float32(1 / Units.of(self._scenario).rate)
+        link_rate = self._radio.rates_at(places.position)
+        macro_rate = macro_rates(self._scenario, places.position[None])[0]
+        return link_rate * scale, macro_rate * scale
 
 
-@kernel
-def _locate(
-    junctions: FloatArray,
-    ahead: IntArray,
-    block: float,
-    platoon_size: int,
-    positions: FloatArray,
-    velocity: FloatArray,
-    lane: IntArray,
-    turns: FloatArray,
-) -> tuple[FloatArray, FloatArray]:
-    """Move each user's `lane` on, and count the leaders' turns. Returns how far along it each is, and how fast."""
-    count = round(len(junctions) ** 0.5)
-    along, speed = np.zeros(len(lane)), np.zeros(len(lane))
-    for user in range(len(lane)):
-        axis = int(abs(velocity[user, 1]) > abs(velocity[user, 0]))
-        backward = int(velocity[user, axis] < 0)
-        heading, speed[user] = axis + 2 * backward, abs(velocity[user, axis])
-        street = min(int(positions[user, 1 - axis] / block), count - 1)
-        behind = min(max(int(positions[user, axis] / block - 0.5), 0), count - 2) + backward
-        junction = behind * count + street if axis else street * count + behind
-        along[user] = (positions[user, axis] - junctions[junction, axis]) * HEADINGS[heading, axis]
-        before, leader, lane[user] = lane[user], user - user % platoon_size, 4 * junction + heading
-        if user == leader and before >= 0 and ahead[before // 4, before % 4] == junction:
-            turns[junction, before % 4, heading] += 1
-        elif ahead[junction, heading] == lane[leader] // 4:  # It will turn as its leader just did.
-            lane[user], along[user] = lane[leader], along[user] - block
-    return along, speed
-
-
-@kernel
-def _spread(
-    junctions: FloatArray,
-    ahead: IntArray,
-    block: float,
-    odds: FloatArray,
-    lane: IntArray,
-    along: FloatArray,
-    speed: FloatArray,
-    slots: int,
-) -> tuple[IntArray, IntArray, FloatArray, FloatArray]:
-    """All blocks are as long, so a user is equally far along whichever lane the turns lead to."""
-    found = [(0, 0, 0.0, 0.0, 0.0)][:0]
-    for user in range(len(lane)):
-        paths, offset = [(lane[user], 1.0)], along[user]
-        for slot in range(1, slots + 1):
-            offset += speed[user]
-            while offset >= block:
-                offset -= block
-                paths = [
-                    (4 * ahead[way // 4, way % 4] + turn, chance * odds[ahead[way // 4, way % 4], way % 4, turn])
-                    for way, chance in paths
-                    for turn in range(4)
-                    if chance * odds[ahead[way // 4, way % 4], way % 4, turn] >= _LEAST_CHANCE
-                ]
-            for way, chance in paths:
-                x = junctions[way // 4, 0] + offset * HEADINGS[way % 4, 0]
-                found.append((user, slot, chance, x, junctions[way // 4, 1] + offset * HEADINGS[way % 4, 1]))
-    users, when = np.empty(len(found), np.int64), np.empty(len(found), np.int64)
-    chances, points = np.empty(len(found)), np.empty((len(found), 2))
-    for index, place in enumerate(found):
-        users[index], when[index], chances[index], points[index, 0], points[index, 1] = place
-    return users, when, chances, points
+def _radio_of(scenario: Scenario, snapshot: Snapshot) -> PathLossRadio:
+    """The episode's radio model, rebuilt from its first observation."""
+    site = Site(snapshot.cell_positions, snapshot.user_positions, snapshot.community)
+    radio = PathLossRadio(scenario, site, np.random.default_rng(0))
+    radio.bandwidth_hz = snapshot.bandwidth_hz  # This replaces all that the radio drew at random.
+    return radio

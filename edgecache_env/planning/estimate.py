@@ -10,23 +10,30 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import kernel
 
+_OUTSIDE = -1  # a request's number for a file outside the catalog, and so the extra last column of the counts
+
 
 class RequestLaw(NamedTuple):
-    """User u is expected to make `activity[u]` requests a slot, which follow `popularity[row[u]]`."""
+    """The requests to expect in a slot: user u makes `activity[u]` of them, and picks files by `popularity[row[u]]`.
 
-    popularity: FloatArray  # [rows, files]
-    row: IntArray  # [users]
-    activity: FloatArray  # [users]
+    Attributes:
+        popularity: the chance that a request is for each file, [rows, files]. Users with the same tastes share a row.
+        row: the row that each user follows, [users].
+        activity: each user's expected requests in a slot, [users].
+    """
+
+    popularity: FloatArray
+    row: IntArray
+    activity: FloatArray
 
     def checked(self, users: int, files: int | None = None) -> "RequestLaw":
         """The same law as the arrays that kernels take. They check nothing themselves, so a bad one is refused here."""
-        popularity, activity = (np.ascontiguousarray(part, float) for part in (self.popularity, self.activity))
+        popularity = np.ascontiguousarray(self.popularity, float)
+        activity = np.ascontiguousarray(self.activity, float)
         row = np.ascontiguousarray(self.row)
-        if (
-            popularity.ndim != 2
-            or files not in (None, popularity.shape[1])
-            or not row.shape == activity.shape == (users,)
-        ):
+        fits_files = popularity.ndim == 2 and (files is None or popularity.shape[1] == files)
+        fits_users = row.shape == (users,) and activity.shape == (users,)
+        if not (fits_files and fits_users):
             raise EdgeCacheError(
                 f"A RequestLaw needs popularity [rows, {files or 'files'}], row [{users}] and activity [{users}], "
                 f"not {popularity.shape}, {row.shape} and {activity.shape}."
@@ -39,7 +46,8 @@ class RequestLaw(NamedTuple):
 
     def weighted(self, weights: Array) -> FloatArray:
         """Expected requests for each file, summed over users with `weights` [users, n]. Returns [n, files]."""
-        return _weighted(*self.checked(len(weights)), np.ascontiguousarray(weights, float))
+        law = self.checked(users=len(weights))
+        return _weighted(law.popularity, law.row, law.activity, np.ascontiguousarray(weights, float))
 
     def overall(self) -> FloatArray:
         """Expected requests for each file, [files]."""
@@ -48,7 +56,8 @@ class RequestLaw(NamedTuple):
 
 @kernel
 def _is_sound(popularity: FloatArray, row: IntArray, activity: FloatArray) -> bool:
-    sound = True
+    """Whether every user's row exists, and every number is finite and not negative."""
+    sound = True  # There is no early return, so that the loops can use vector instructions.
     for user in range(len(row)):
         sound &= bool(0 <= row[user] < len(popularity) and 0 <= activity[user] < np.inf)
     for chance in popularity.ravel():
@@ -57,27 +66,34 @@ def _is_sound(popularity: FloatArray, row: IntArray, activity: FloatArray) -> bo
 
 
 @kernel
-def _weighted(popularity: FloatArray, row: IntArray, activity: FloatArray, weights: FloatArray) -> FloatArray:
-    """Two matrix products. Most weights are 0, and BLAS would sum differently from one CPU to the next."""
-    (rows, files), columns = popularity.shape, weights.shape[1]
-    by_row, out = np.zeros((rows, columns)), np.zeros((columns, files))
-    for user in range(len(row)):
+def _weighted(popularity: FloatArray, user_row: IntArray, activity: FloatArray, weights: FloatArray) -> FloatArray:
+    """`RequestLaw.weighted`: sums the users of each row, and then spreads each row's sum over the files.
+
+    These are two matrix products, written out because most weights are 0, and because BLAS would sum differently from
+    one CPU to the next.
+    """
+    rows, files = popularity.shape
+    columns = weights.shape[1]
+    by_row = np.zeros((rows, columns))
+    out = np.zeros((columns, files))
+    for user in range(len(user_row)):
         for column in range(columns):
-            by_row[row[user], column] += activity[user] * weights[user, column]
+            by_row[user_row[user], column] += activity[user] * weights[user, column]
     for column in range(columns):
-        for group in range(rows):
-            weight = by_row[group, column]
-            if weight:
+        for row in range(rows):
+            weight = by_row[row, column]
+            if weight != 0:
                 for file in range(files):
-                    out[column, file] += weight * popularity[group, file]
+                    out[column, file] += weight * popularity[row, file]
     return out
 
 
 def revealed_law(snapshot: Snapshot) -> RequestLaw:
     """The true law of the coming slot, in a scenario with `reveal_popularity`."""
-    s, observation = snapshot.scenario, snapshot.observation
-    row = np.arange(s.users) if s.has_user_laws else snapshot.community
-    activity = s.max_requests * observation["user_activity"].astype(float)
+    scenario = snapshot.scenario
+    observation = snapshot.observation
+    row = np.arange(scenario.users) if scenario.has_user_laws else snapshot.community
+    activity = scenario.max_requests * observation["user_activity"].astype(float)
     return RequestLaw(observation["popularity"].astype(float), row, activity)
 
 
@@ -96,7 +112,10 @@ class Predictor(Protocol):
 
 
 class DemandEstimator:
-    """Discounted request counts for each community and each user, or the true law where it is revealed.
+    """A `Predictor` that counts requests, and forgets old ones little by little.
+
+    It counts each community's requests for each file, and each user's requests in all. Where the scenario reveals the
+    true law, it gives that instead.
 
     Args:
         half_life: the slots after which a request counts half.
@@ -104,23 +123,25 @@ class DemandEstimator:
     """
 
     def __init__(self, scenario: Scenario, half_life: float, pooling: float) -> None:
-        self._scenario, self._decay, self._pooling = scenario, 0.5 ** (1 / half_life), pooling
-        # The last column counts requests for files outside the catalog.
+        self._scenario = scenario
+        self._decay = 0.5 ** (1 / half_life)
+        self._pooling = pooling
         self._counts = np.zeros((scenario.community_count, scenario.files + 1))
         self._by_user = np.zeros(scenario.users)
-        self._slots = 0.0
+        self._slots = 0.0  # those counted, discounted like the counts
         self._started = False
 
     def update(self, snapshot: Snapshot) -> None:
         """Count the last slot's requests. Call it with every observation of an episode."""
         if self._scenario.reveal_popularity or not self._started:
-            self._started = True
+            self._started = True  # An episode's first observation shows no slot's requests.
             return
         requests = snapshot.requests
         self._counts *= self._decay
-        if len(new := snapshot.new_files):
-            self._counts[:, -1] += self._counts[:, new].sum(axis=1)
-            self._counts[:, new] = 0
+        new_files = snapshot.new_files
+        if len(new_files):  # The files that had these numbers have left the catalog.
+            self._counts[:, _OUTSIDE] += self._counts[:, new_files].sum(axis=1)
+            self._counts[:, new_files] = 0
         np.add.at(self._counts, (snapshot.community[requests.user, None], requests.files), 1.0)
         self._by_user = self._decay * self._by_user + np.bincount(requests.user, minlength=len(self._by_user))
         self._slots = self._decay * self._slots + 1
@@ -131,11 +152,14 @@ class DemandEstimator:
         return self._scenario.reveal_popularity or bool(self._by_user.any())
 
     def law(self, snapshot: Snapshot) -> RequestLaw:
+        """The law of the coming slot. A row's popularity sums to less than 1 if requests go outside the catalog."""
         if self._scenario.reveal_popularity:
             return revealed_law(snapshot)
         counts = self._pooled(self._counts)
-        popularity = counts[:, :-1] / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-        return RequestLaw(popularity, snapshot.community, self._pooled(self._by_user) / max(self._slots, 1))
+        popularity = counts[:, : self._scenario.files] / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
+        activity = self._pooled(self._by_user) / max(self._slots, 1)
+        return RequestLaw(popularity, snapshot.community, activity)
 
     def _pooled(self, counts: FloatArray) -> FloatArray:
+        """Each community's or user's counts, mixed with the mean of all."""
         return np.asarray((1 - self._pooling) * counts + self._pooling * counts.mean(axis=0))

@@ -9,16 +9,19 @@ from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel
 
-_ENTRIES = ("link_rate", "macro_rate", "backhaul_rate", "cell_cluster", "file_server")
+_ENTRIES = ("link_rate", "macro_rate", "backhaul_rate", "cell_cluster", "file_server")  # those that it reads
+_NEIGHBOR_BITS_PER_BYTE = 16  # A file from a neighbor crosses two links.
 
 
 class Routes(NamedTuple):
-    """Seconds per byte.
+    """How long each source would take to reach each user, in seconds per byte.
+
+    For a batched snapshot, each array has the env as a first axis.
 
     Attributes:
         cache: from each cell's cache, directly or as a neighbor, [users, cells]; infinite where it cannot serve.
         origin: from each server, [users, servers].
-        server: each file's, [files].
+        server: the server on which each file lives, [files].
     """
 
     cache: FloatArray
@@ -27,48 +30,78 @@ class Routes(NamedTuple):
 
     @classmethod
     def of(cls, snapshot: Snapshot) -> "Routes":
-        s, units = snapshot.scenario, Units.of(snapshot.scenario)
-        shown = [snapshot.observation[name] for name in _ENTRIES]
-        terms = units.rate, units.backhaul_rate, 1e6 * s.neighbor_mbps, 8 * s.server_seconds_per_bit
-        if shown[0].ndim == 3:
-            return cls(*_routes(terms, s.origin == "relay", *shown))
-        cache, origin, server = _routes(terms, s.origin == "relay", *[array[None] for array in shown])
+        """The routes of the coming slot."""
+        scenario = snapshot.scenario
+        units = Units.of(scenario)
+        observation = snapshot.observation
+        is_batch = observation["link_rate"].ndim == 3
+        batch = observation if is_batch else {name: observation[name][None] for name in _ENTRIES}
+        cache, origin, server = _routes(
+            link_rate=batch["link_rate"],
+            macro_rate=batch["macro_rate"],
+            backhaul_rate=batch["backhaul_rate"],
+            cell_cluster=batch["cell_cluster"],
+            file_server=batch["file_server"],
+            rate_unit=units.rate,
+            backhaul_unit=units.backhaul_rate,
+            neighbor_rate=1e6 * scenario.neighbor_mbps,
+            fixed_miss_time=8 * scenario.server_seconds_per_bit,
+            relays_misses=scenario.origin == "relay",
+        )
+        if is_batch:
+            return cls(cache, origin, server)
         return cls(cache[0], origin[0], server[0])
 
     def savings(self, user: IntArray, file: IntArray) -> FloatArray:
-        """What each cell's copy would save these requests against the origin, [requests, cells]."""
-        return np.asarray(np.maximum(self.origin[user, self.server[file], None] - self.cache[user], 0))
+        """The seconds per byte that each cell's copy would save these requests over a miss, [requests, cells]."""
+        miss_time = self.origin[user, self.server[file], None]
+        return np.asarray(np.maximum(miss_time - self.cache[user], 0))
 
 
 @kernel
 def _routes(
-    terms: tuple[float, float, float, float],
-    relay: bool,
     link_rate: FloatArray,
     macro_rate: FloatArray,
     backhaul_rate: FloatArray,
-    cluster: FloatArray,
+    cell_cluster: FloatArray,
     file_server: FloatArray,
+    rate_unit: float,
+    backhaul_unit: float,
+    neighbor_rate: float,
+    fixed_miss_time: float,
+    relays_misses: bool,
 ) -> tuple[FloatArray, FloatArray, IntArray]:
-    """From the entries of a batched observation."""
-    rate_unit, backhaul_unit, neighbor_rate, fixed_miss = terms
-    (copies, users, cells), servers = link_rate.shape, backhaul_rate.shape[1]
-    cache, origin = 8 / (link_rate.ravel() * rate_unit), np.empty((copies, users, servers))
-    cache = cache.reshape(copies, users, cells)
-    for copy in range(copies):
+    """The fields of `Routes`, from five entries of a batched observation, which are still scaled.
+
+    Args:
+        rate_unit, backhaul_unit: the bit/s for which 1 stands in those entries.
+        neighbor_rate: bit/s; 0 if cells pass no files to each other.
+        fixed_miss_time: the seconds per byte of every miss; 0 if that depends on the links.
+    """
+    num_envs, users, cells = link_rate.shape
+    servers = backhaul_rate.shape[1]
+    cache = (8 / (link_rate.ravel() * rate_unit)).reshape(num_envs, users, cells)  # flat, for vector instructions
+    origin = np.empty((num_envs, users, servers))
+    for env in range(num_envs):
         for user in range(users):
-            home, radio = -1, np.inf
-            for cell in range(cells):
-                home = cell if cache[copy, user, cell] < radio else home
-                radio = min(radio, cache[copy, user, cell])
-            for cell in range(cells if neighbor_rate else 0):
-                if cluster[copy, cell] == cluster[copy, home]:
-                    cache[copy, user, cell] = min(cache[copy, user, cell], radio + 16 / neighbor_rate)
+            home = -1
+            home_time = np.inf
+            for cell in range(cells):  # without a branch, for speed
+                home = cell if cache[env, user, cell] < home_time else home
+                home_time = min(home_time, cache[env, user, cell])
+
+            if neighbor_rate and home >= 0:
+                neighbor_time = home_time + _NEIGHBOR_BITS_PER_BYTE / neighbor_rate
+                for cell in range(cells):
+                    if cell_cluster[env, cell] == cell_cluster[env, home]:
+                        cache[env, user, cell] = min(cache[env, user, cell], neighbor_time)
+
             for server in range(servers):
-                if fixed_miss:
-                    origin[copy, user, server] = fixed_miss
-                elif relay and home >= 0:
-                    origin[copy, user, server] = radio + 8 / (backhaul_rate[copy, server, home] * backhaul_unit)
+                if fixed_miss_time:
+                    origin[env, user, server] = fixed_miss_time
+                elif relays_misses and home >= 0:
+                    origin[env, user, server] = home_time + 8 / (backhaul_rate[env, server, home] * backhaul_unit)
                 else:
-                    origin[copy, user, server] = 8 / (macro_rate[copy, user] * rate_unit)
-    return cache, origin, (file_server * float(servers) + 0.5).astype(np.int64) - 1
+                    origin[env, user, server] = 8 / (macro_rate[env, user] * rate_unit)
+    server_numbers = (file_server * float(servers) + 0.5).astype(np.int64) - 1  # as in `Snapshot.numbers`
+    return cache, origin, server_numbers

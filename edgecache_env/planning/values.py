@@ -1,40 +1,78 @@
 """The delay that each copy saves, given what the other cells hold: the most useful input that a learner can get."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.planning.routes import Routes
 from edgecache_env.planning.snapshot import Snapshot
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import kernel, lean_kernel
 
-_LANES = 16
+_VECTOR_LENGTH = 16  # the most numbers that one vector instruction takes
 
 
 def copy_values(snapshot: Snapshot, popularity: FloatArray) -> FloatArray:
-    """The seconds a slot that holding each file would save in each cell, per byte, if every user asked once.
+    """The value of each copy: the seconds per byte that it would save in a slot, if every user asked once.
 
-    For a file held or on its way, it is what dropping the file would lose. Flexible requests count as separate ones.
+    That is beyond what the other cells' copies save. For a file held or on its way, it is what dropping the file
+    would lose. Flexible requests count as separate ones.
 
     Args:
         popularity: [communities, files]. For a batched snapshot it is several guesses at once,
-            [copies, guesses, communities, files].
+            [envs, guesses, communities, files].
 
     Returns:
-        [cells, files], or [copies, guesses, cells, files].
+        [cells, files], or [envs, guesses, cells, files].
     """
-    s, shown, guesses = snapshot.scenario, snapshot.observation, np.ascontiguousarray(popularity, np.float32)
-    known = (*Routes.of(snapshot), shown["user_community"], shown["wanted" if s.is_queued else "placement"])
-    batch, caches = known[-1].shape[:-2], known[-1].shape[-2:]
-    if caches != (s.cells, s.files):
-        raise EdgeCacheError(f"The observation has cells and files {caches}, and the scenario {(s.cells, s.files)}.")
-    shape = (*batch, *guesses.shape[1 : 1 + len(batch)], s.community_count, s.files)
-    if guesses.shape != shape:
-        raise EdgeCacheError(f"popularity has shape {guesses.shape}, not {shape}.")
-    if batch:
-        return _copy_values(*known, guesses)
-    arrays: list[Array] = [array[None] for array in (*known, guesses[None])]
-    return np.asarray(_copy_values(*arrays)[0, 0])
+    scenario = snapshot.scenario
+    popularity = np.ascontiguousarray(popularity, np.float32)
+    cache, origin, server = Routes.of(snapshot)
+    community = snapshot.observation["user_community"]
+    placement = snapshot.observation["wanted" if scenario.is_queued else "placement"]
+    _check_shapes(scenario, placement, popularity)
+    is_batch = placement.ndim > 2
+    if is_batch:
+        return _copy_values(cache, origin, server, community, placement, popularity)
+    values = _copy_values(
+        cache[None], origin[None], server[None], community[None], placement[None], popularity[None, None]
+    )
+    return np.asarray(values[0, 0])
+
+
+def _check_shapes(scenario: Scenario, placement: Array, popularity: FloatArray) -> None:
+    """Refuse what would make the kernels read outside their arrays."""
+    batch_shape = placement.shape[:-2]  # (envs,) or ()
+    cells_and_files = placement.shape[-2:]
+    if cells_and_files != (scenario.cells, scenario.files):
+        raise EdgeCacheError(
+            f"The observation has cells and files {cells_and_files}, "
+            f"and the scenario {(scenario.cells, scenario.files)}."
+        )
+    guesses_shape = popularity.shape[1 : 1 + len(batch_shape)]  # (guesses,) or ()
+    expected = (*batch_shape, *guesses_shape, scenario.community_count, scenario.files)
+    if popularity.shape != expected:
+        raise EdgeCacheError(f"popularity has shape {popularity.shape}, not {expected}.")
+
+
+class _Audience(NamedTuple):
+    """The users of one env, and how they can be served.
+
+    Attributes:
+        cache, origin, server: the env's `Routes`.
+        community: each user's, [users].
+        sources: the cells whose caches can serve each user, at the start of the user's row, [users, cells].
+        source_count: how many they are, [users].
+    """
+
+    cache: FloatArray
+    origin: FloatArray
+    server: IntArray
+    community: IntArray
+    sources: IntArray
+    source_count: IntArray
 
 
 @kernel
@@ -42,102 +80,137 @@ def _copy_values(
     cache: FloatArray,
     origin: FloatArray,
     server: IntArray,
-    shown_community: FloatArray,
+    scaled_community: FloatArray,
     placement: Array,
     popularity: FloatArray,
 ) -> FloatArray:
-    (copies, guesses, groups, files), (users, cells) = popularity.shape, cache.shape[1:]
-    out = np.zeros((copies, guesses, cells, files), np.float32)
-    community, near = np.empty(users, np.int64), np.empty((users, cells + 1), np.int64)
-    savings = np.empty((cells, groups, origin.shape[2]), np.float32)
-    for copy in range(copies):
+    """`copy_values` for a batch: what each copy would save alone, less what other holders of its file save already."""
+    num_envs, guesses, communities, files = popularity.shape
+    _, users, cells = cache.shape
+    servers = origin.shape[2]
+    values = np.zeros((num_envs, guesses, cells, files), np.float32)
+    community = np.empty(users, np.int64)
+    sources = np.empty((users, cells), np.int64)
+    source_count = np.empty(users, np.int64)
+    savings = np.empty((cells, communities, servers), np.float32)
+    for env in range(num_envs):
         for user in range(users):
-            community[user], count = int(shown_community[copy, user] * float(groups) + 0.5) - 1, 0
+            community[user] = int(scaled_community[env, user] * float(communities) + 0.5) - 1  # as `Snapshot.numbers`
+            count = 0
             for cell in range(cells):
-                near[user, count] = cell
-                count += cache[copy, user, cell] < np.inf
-            near[user, cells] = count
-        audience = cache[copy], origin[copy], server[copy], community, near
+                # Without a branch, for speed: a cell that is not counted is overwritten by the next.
+                sources[user, count] = cell
+                count += int(cache[env, user, cell] < np.inf)
+            source_count[user] = count
+        audience = _Audience(cache[env], origin[env], server[env], community, sources, source_count)
+        cells_overlap = source_count.max() > 1
         for guess in range(guesses):
-            _add_lone_savings(audience, popularity[copy, guess], savings, out[copy, guess])
-            if near[:, cells].max() > 1:
-                _subtract_overlaps(audience, placement[copy], popularity[copy, guess], out[copy, guess])
-    return out
+            _add_lone_savings(audience, popularity[env, guess], savings, values[env, guess])
+            if cells_overlap:
+                _subtract_overlaps(audience, placement[env], popularity[env, guess], values[env, guess])
+    return values
 
 
 @lean_kernel
-def _add_lone_savings(audience: tuple[Array, ...], asked: FloatArray, savings: FloatArray, out: FloatArray) -> None:
-    """The values if no other cell held anything.
+def _add_lone_savings(audience: _Audience, popularity: FloatArray, savings: FloatArray, values: FloatArray) -> None:
+    """Add to `values` [cells, files] what each copy would save if no other cell held anything.
 
-    Args:
-        audience: the `Routes`, each user's community, and the cells that can serve each user, with their count last.
-        savings: scratch, [cells, communities, servers].
+    The users of a community are summed first, in the scratch array `savings` [cells, communities, servers].
     """
-    cache, origin, server, community, near = audience
+    cells, communities, servers = savings.shape
+    files = len(audience.server)
     savings[:] = 0
-    for user in range(len(cache)):
-        for cell in near[user, : near[user, -1]]:
-            for source in range(origin.shape[1]):
-                savings[cell, community[user], source] += max(origin[user, source] - cache[user, cell], 0.0)
-    for cell in range(len(out)):
-        for group in range(len(asked)):
-            saving = savings[cell, group, 0]
-            if origin.shape[1] > 1:
-                for file in range(len(server)):
-                    out[cell, file] += savings[cell, group, server[file]] * asked[group, file]
-            elif saving:
-                for file in range(len(server)):
-                    out[cell, file] += saving * asked[group, file]
+    for user in range(len(audience.community)):
+        community = audience.community[user]
+        for cell in audience.sources[user, : audience.source_count[user]]:
+            for server in range(servers):
+                savings[cell, community, server] += max(audience.origin[user, server] - audience.cache[user, cell], 0.0)
+    for cell in range(cells):
+        for community in range(communities):
+            if servers > 1:
+                for file in range(files):
+                    values[cell, file] += savings[cell, community, audience.server[file]] * popularity[community, file]
+            else:  # The same without a look-up for each file, which is much faster.
+                saving = savings[cell, community, 0]
+                if saving != 0:
+                    for file in range(files):
+                        values[cell, file] += saving * popularity[community, file]
 
 
 @kernel
-def _subtract_overlaps(audience: tuple[Array, ...], placement: Array, asked: FloatArray, out: FloatArray) -> None:
-    """Take away what other holders already save. Only held files are touched, side by side for vector instructions."""
-    cache, origin, server, community, near = audience
+def _subtract_overlaps(audience: _Audience, placement: Array, popularity: FloatArray, values: FloatArray) -> None:
+    """Take off `values` the part of each copy's lone saving that other holders of its file save already.
+
+    Only files that some cell holds are affected. Their columns are gathered side by side, and the inner loops over
+    them have no branches, so that they can use vector instructions.
+    """
     files = _held_anywhere(placement)
-    value, chance, held = _columns(out, files), _columns(asked, files), _columns(placement, files)
-    miss, best, second = np.empty(len(files)), np.empty(len(files)), np.empty(len(files))
-    for user in range(len(cache)):
-        cells, own_chance = near[user, : near[user, -1]], chance[community[user]]
+    columns = len(files)
+    value = _gather_columns(values, files)
+    chance = _gather_columns(popularity, files)
+    held = _gather_columns(placement, files)
+    has_several_servers = audience.origin.shape[1] > 1
+    # One user's seconds per byte for each file: from the origin, from the fastest source, and from the next fastest.
+    miss_time = np.empty(columns)
+    best_time = np.empty(columns)
+    second_time = np.empty(columns)
+    for user in range(len(audience.community)):
+        cells = audience.sources[user, : audience.source_count[user]]
         if len(cells) < 2:
             continue
-        for index in range(len(files)):
-            slowest = origin[user, server[files[index]] if origin.shape[1] > 1 else 0]
-            miss[index] = best[index] = second[index] = slowest
+        user_chance = chance[audience.community[user]]
+        for column in range(columns):
+            server = audience.server[files[column]] if has_several_servers else 0
+            time = audience.origin[user, server]
+            miss_time[column] = time
+            best_time[column] = time
+            second_time[column] = time
         for cell in cells:
-            own = cache[user, cell]
-            for index in range(len(files)):
-                time = own if held[cell, index] else np.inf
-                best[index], second[index] = min(best[index], time), min(second[index], max(best[index], time))
+            cell_time = audience.cache[user, cell]
+            for column in range(columns):
+                time = cell_time if held[cell, column] else np.inf
+                best = best_time[column]
+                second_time[column] = min(second_time[column], max(best, time))
+                best_time[column] = min(best, time)
         for cell in cells:
-            own = cache[user, cell]
-            for index in range(len(files)):
-                first, other = best[index], second[index]
-                without = other if (held[cell, index] > 0) & (own == first) else first
-                value[cell, index] -= (max(miss[index] - own, 0.0) - max(without - own, 0.0)) * own_chance[index]
-    for cell in range(len(out)):
-        for index in range(len(files)):
-            out[cell, files[index]] = value[cell, index]
+            cell_time = audience.cache[user, cell]
+            for column in range(columns):
+                best = best_time[column]
+                second = second_time[column]
+                is_best_source = (held[cell, column] > 0) & (cell_time == best)
+                time_without_copy = second if is_best_source else best
+                lone_saving = max(miss_time[column] - cell_time, 0.0)
+                true_saving = max(time_without_copy - cell_time, 0.0)
+                value[cell, column] -= (lone_saving - true_saving) * user_chance[column]
+    for cell in range(len(values)):
+        for column in range(columns):
+            values[cell, files[column]] = value[cell, column]
 
 
 @kernel
 def _held_anywhere(placement: Array) -> IntArray:
-    """Those files, padded to whole vectors with file 0, for which the work is merely done again."""
+    """The files that some cell holds, padded to whole vectors with file 0, for which the work is merely done again."""
     cells, files = placement.shape
-    held, listed, count = np.zeros(files, np.int8), np.zeros(files + _LANES, np.int64), 0
+    is_held = np.zeros(files, np.int8)
     for cell in range(cells):
         for file in range(files):
-            held[file] |= placement[cell, file] > 0
+            is_held[file] |= placement[cell, file] > 0
+    listed = np.zeros(files + _VECTOR_LENGTH, np.int64)
+    count = 0
     for file in range(files):
-        listed[count] = file * held[file]
-        count += held[file]
-    return listed[: -(-count // _LANES) * _LANES]
+        # Without a branch, for speed: a file that is not counted is overwritten by the next.
+        listed[count] = file
+        count += is_held[file]
+    listed[count] = 0
+    vectors = (count + _VECTOR_LENGTH - 1) // _VECTOR_LENGTH
+    return listed[: vectors * _VECTOR_LENGTH]
 
 
 @kernel
-def _columns(table: Array, files: IntArray) -> FloatArray:
-    out = np.empty((len(table), len(files)), np.float32)
+def _gather_columns(table: Array, files: IntArray) -> FloatArray:
+    """`table[:, files]`, as a new array of singles."""
+    gathered = np.empty((len(table), len(files)), np.float32)
     for row in range(len(table)):
-        for index in range(len(files)):
-            out[row, index] = table[row, files[index]]
-    return out
+        for column in range(len(files)):
+            gathered[row, column] = table[row, files[column]]
+    return gathered

@@ -12,11 +12,12 @@ from edgecache_env.support.arrays import Array, BoolArray
 
 
 def plan_with_fetches(snapshot: Snapshot, law: RequestLaw, horizon: float, keep_ties: bool = False) -> BoolArray:
-    """Greedy on each copy's gain per slot, less its fetch spread over `horizon` slots.
+    """The placement that greedy finds when a copy gains what it saves in a slot, less its fetch ÷ `horizon` slots.
 
     With `keep_ties`, a file that is held never gives way to one that gains just as much.
     """
-    return plan_greedily(snapshot, law, -snapshot.fetch_delay / (horizon * snapshot.size_bytes), keep_ties)
+    fetch_seconds_per_byte = snapshot.fetch_delay / (horizon * snapshot.size_bytes)
+    return plan_greedily(snapshot, law, bonus=-fetch_seconds_per_byte, keep_ties=keep_ties)
 
 
 @dataclass

@@ -10,22 +10,38 @@ from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray
 from edgecache_env.world.demand.flexible import flexible_law
 
+_LEAST_MARGIN = 1e-300  # Rounding loses it beside any gain but 0.
+_RELATIVE_MARGIN = 1e-12  # of the time that all requests take from the origin
+
 
 def plan_greedily(
     snapshot: Snapshot, law: RequestLaw, bonus: FloatArray | float = 0.0, keep_ties: bool = False
 ) -> BoolArray:
-    """Amerimehr et al.'s Algorithm 1, with `bonus` seconds per byte added to each copy's gain."""
-    s = snapshot.scenario
-    law = law.checked(s.users, s.files)
+    """Greedy's placement for the coming slot (Amerimehr et al., Algorithm 1).
+
+    Args:
+        bonus: added to each copy's gain, in seconds per byte. A number, or [cells, files].
+        keep_ties: whether every tie goes to the file held. Otherwise only a tie at a gain of 0 does.
+    """
+    scenario = snapshot.scenario
+    law = law.checked(scenario.users, scenario.files)
     routes = Routes.of(snapshot)
-    # Without `keep_ties`, only a tie at a gain of 0 goes to the file held.
-    bonus = bonus + (tie_margin(routes, law) if keep_ties else 1e-300) * snapshot.wanted
-    return place_greedily(routes, law, snapshot.capacity_bytes, snapshot.size_bytes, bonus, s.flexibility, s.zipf)
+    margin = tie_margin(routes, law) if keep_ties else _LEAST_MARGIN
+    return place_greedily(
+        routes,
+        law,
+        room=snapshot.capacity_bytes,
+        size=snapshot.size_bytes,
+        bonus=bonus + np.where(snapshot.wanted, margin, 0.0),
+        flexibility=scenario.flexibility,
+        zipf=scenario.zipf,
+    )
 
 
 def is_plain_ranking(snapshot: Snapshot) -> bool:
     """Whether one cell just takes its most valuable files, so that greedy cannot be beaten at its own values."""
-    return snapshot.scenario.cells == snapshot.scenario.flexibility == 1 and not np.ptp(snapshot.size_bytes)
+    scenario = snapshot.scenario
+    return scenario.cells == 1 and scenario.flexibility == 1 and bool(np.ptp(snapshot.size_bytes) == 0)
 
 
 def hits_never_cost_time(scenario: Scenario) -> bool:
@@ -34,8 +50,8 @@ def hits_never_cost_time(scenario: Scenario) -> bool:
 
 
 def tie_margin(routes: Routes, law: RequestLaw) -> float:
-    """Seconds per byte: more than the rounding in a gain, and less than any difference that matters."""
-    return 1e-300 + 1e-12 * float((routes.origin[:, 0] * law.activity).sum())
+    """A bonus that only breaks ties, in seconds per byte: more than a gain's rounding, and too little to matter."""
+    return _LEAST_MARGIN + _RELATIVE_MARGIN * float((routes.origin[:, 0] * law.activity).sum())
 
 
 def place_greedily(
@@ -47,6 +63,15 @@ def place_greedily(
     flexibility: int,
     zipf: float,
 ) -> BoolArray:
+    """Greedy's placement, by the solver that suits the requests.
+
+    Args:
+        room: each cell's capacity in bytes, [cells].
+        size: bytes, [files].
+        bonus: added to each copy's gain, in seconds per byte, [cells, files].
+        flexibility, zipf: how many files a request accepts, and the exponent of the law of those sets.
+    """
     if flexibility == 1:
-        return greedy(routes, law, room, size, bonus)
-    return greedy_for_sets(routes, law, flexible_law(len(size), flexibility, zipf), room, size, bonus)
+        return greedy(routes, law, capacity=room, sizes=size, bonus=bonus)
+    sets = flexible_law(len(size), flexibility, zipf)
+    return greedy_for_sets(routes, law, sets, capacity=room, sizes=size, bonus=bonus)

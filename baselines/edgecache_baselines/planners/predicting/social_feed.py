@@ -1,4 +1,4 @@
-"""Each user's next request, from what their friends have shared."""
+"""Predicts each user's next request from what their friends have shared."""
 
 from dataclasses import dataclass
 
@@ -10,48 +10,77 @@ from edgecache_env.planning import Predictor, RequestLaw
 from edgecache_env.support.arrays import FloatArray
 
 _PRIOR_REQUESTS = 0.3  # of each file, in each community
+_LEAST_EXPOSURE = 1e-12  # keeps a division finite
 
 
 class SocialFeed:
-    """The social model's own mixture. The feed is in the observation, and each community's liking is counted.
+    """A predictor that mixes two laws for each user, as the social model of demand does.
 
-    A request counts towards the liking only as far as the feed does not explain it.
+    The *feed* is what the user's friends have lately shared, and can be read from the observation. The *liking* is the
+    community's popularity, weighted by the user's interest in each file's category. That popularity is counted, and a
+    request counts toward it only as far as the feed does not explain the request.
+
+    Args:
+        plain: a predictor that gives the users' activity.
 
     Attributes:
-        share: of the requests that come from the feed, where there is one.
-        feed, liking: the two laws that it mixes, [users, files]. Without a feed, both are the liking.
+        share: the share of a user's requests that come from the feed, if the user has one.
+        feed, liking: the two laws, [users, files]. For a user without a feed, both are the liking.
     """
 
     def __init__(self, scenario: Scenario, plain: Predictor) -> None:
-        self._scenario, self._plain, self.share = scenario, plain, scenario.social_share
+        self._scenario = scenario
+        self._plain = plain
+        self.share = scenario.social_share
         self._counts = np.full((scenario.community_count, scenario.files), _PRIOR_REQUESTS)
-        self._unexplained = np.zeros((scenario.users, scenario.files))
+        # The chance that a user's request for a file, if it comes in the coming slot, is due to the liking.
+        self._due_to_liking = np.zeros((scenario.users, scenario.files))
 
     @property
     def informed(self) -> bool:
         return self._plain.informed
 
     def update(self, snapshot: Snapshot) -> None:
-        s, seen, (user, files, *_) = self._scenario, snapshot.observation, snapshot.requests
+        """Count the last slot's requests, and work out the coming slot's laws."""
         self._plain.update(snapshot)
-        np.add.at(self._counts, (snapshot.community[user, None], files), self._unexplained[user[:, None], files])
-        shared = seen["recent_shares"][snapshot.numbers("friends", s.users)]
-        feed = _shares(np.einsum("uk,ukf->uf", seen["friend_views"].astype(float), shared))
-        taste = _shares(seen["category_views"][:, snapshot.numbers("file_category", s.categories)].astype(float))
-        exposure = np.full(self._counts.shape, 1e-12)
-        np.add.at(exposure, snapshot.community, taste)
+        requests = snapshot.requests
+        user = requests.user[:, None]
+        np.add.at(self._counts, (snapshot.community[user], requests.files), self._due_to_liking[user, requests.files])
+
+        feed = self._feed(snapshot)
         has_feed = feed.any(axis=1, keepdims=True)
-        from_feed, self.liking = self.share * has_feed, _shares((self._counts / exposure)[snapshot.community] * taste)
-        own, self.feed = (1 - from_feed) * self.liking, np.where(has_feed, feed, self.liking)
-        self._popularity = own + from_feed * feed
-        self._unexplained = own / np.maximum(self._popularity, 1e-300)
+        self.liking = self._liking(snapshot)
+        self.feed = np.where(has_feed, feed, self.liking)
+
+        feed_share = np.where(has_feed, self.share, 0.0)
+        from_liking = (1 - feed_share) * self.liking
+        self._popularity = from_liking + feed_share * feed
+        self._due_to_liking = from_liking / np.maximum(self._popularity, 1e-300)
 
     def law(self, snapshot: Snapshot) -> RequestLaw:
-        s, activity = self._scenario, self._plain.law(snapshot).activity
-        return RequestLaw(self._popularity, np.arange(s.users), activity)
+        activity = self._plain.law(snapshot).activity
+        return RequestLaw(self._popularity, row=np.arange(self._scenario.users), activity=activity)
+
+    def _feed(self, snapshot: Snapshot) -> FloatArray:
+        """The friends' recent shares, weighted by how often the user watches each friend's; all 0 if there are none."""
+        friends = snapshot.numbers("friends", self._scenario.users)
+        shared = snapshot.observation["recent_shares"][friends]  # [users, friends, files]
+        attention = snapshot.observation["friend_views"].astype(float)  # [users, friends]
+        return _normalized_rows(np.einsum("uk,ukf->uf", attention, shared))
+
+    def _liking(self, snapshot: Snapshot) -> FloatArray:
+        """The community's popularity, weighted by each user's interest in the file's category, [users, files]."""
+        category = snapshot.numbers("file_category", self._scenario.categories)
+        interest = _normalized_rows(snapshot.observation["category_views"][:, category].astype(float))
+        # The counts already reflect the members' interests, so those are divided out.
+        exposure = np.full(self._counts.shape, _LEAST_EXPOSURE)
+        np.add.at(exposure, snapshot.community, interest)
+        popularity = self._counts / exposure
+        return _normalized_rows(popularity[snapshot.community] * interest)
 
 
-def _shares(weights: FloatArray) -> FloatArray:
+def _normalized_rows(weights: FloatArray) -> FloatArray:
+    """Each row divided by its sum. A row of zeros stays so."""
     return np.asarray(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300))
 
 

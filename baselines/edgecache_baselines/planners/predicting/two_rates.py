@@ -1,4 +1,4 @@
-"""A quick and a slow count together."""
+"""Predicts demand from two discounted counts of the requests, one with a short memory and one with a long."""
 
 from dataclasses import KW_ONLY, dataclass
 
@@ -11,10 +11,12 @@ from edgecache_env.scenario.settings import Positive, Share
 
 
 class Mixture:
-    """`share` of the second prediction, and the rest of the first."""
+    """A predictor whose popularity is `share` of the second's and the rest of the first's. Activity is the first's."""
 
     def __init__(self, first: Predictor, second: Predictor, share: float) -> None:
-        self._first, self._second, self._share = first, second, share
+        self._first = first
+        self._second = second
+        self._share = share
 
     @property
     def informed(self) -> bool:
@@ -25,13 +27,20 @@ class Mixture:
         self._second.update(snapshot)
 
     def law(self, snapshot: Snapshot) -> RequestLaw:
-        first, second = self._first.law(snapshot), self._second.law(snapshot)
-        return first._replace(popularity=(1 - self._share) * first.popularity + self._share * second.popularity)
+        first = self._first.law(snapshot)
+        second = self._second.law(snapshot)
+        popularity = (1 - self._share) * first.popularity + self._share * second.popularity
+        return first._replace(popularity=popularity)
 
 
 @dataclass
 class TwoRateGreedy(PredictingGreedy):
-    """Fetch-aware greedy on a mix of two counts: one for bursts, and a slow one for lasting favorites."""
+    """Fetch-aware greedy on a mix of two counts: one for bursts, and a slow one for lasting favorites.
+
+    Attributes:
+        slow_half_life: the slots after which a request counts half in the slow count.
+        slow_share: the slow count's weight in the mix.
+    """
 
     _: KW_ONLY
     slow_half_life: Positive = knob(1e3, HALF_LIVES, hides_popularity)

@@ -5,6 +5,7 @@ A copy's *gain* is the delay that adding it would save in a slot, in seconds per
 
 import numpy as np
 
+from edgecache_baselines.planners.inlining import inlined_kernel
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
@@ -64,7 +65,9 @@ def _lazy_greedy(
     holders = np.empty((files, cells), np.int32)  # the first `holder_count[file]` of each row are in use
     holder_count = np.zeros(files, np.int32)
     counted_holders = np.full((cells, files), -1, np.int32)  # `holder_count[file]` when the gain was last worked out
-    smallest_size = sizes.min() if files else np.inf
+    smallest_size = np.inf
+    for size in sizes:
+        smallest_size = min(smallest_size, size)
     while True:
         cell = _cell_with_best_gain(gain, heap, heap_length, room, smallest_size)
         if cell < 0:
@@ -133,7 +136,7 @@ def _gains_on_empty_caches(
                 out[file] += law.popularity[row, file] * saving
 
 
-@lean_kernel
+@inlined_kernel
 def _gain(routes: Routes, law: RequestLaw, cell: int, file: int, users: IntArray, holders: IntArray) -> float:
     """The gain of one copy, in a cell that serves `users`, given the `holders` that the file has already."""
     gain = 0.0
@@ -146,7 +149,7 @@ def _gain(routes: Routes, law: RequestLaw, cell: int, file: int, users: IntArray
     return gain
 
 
-@lean_kernel
+@inlined_kernel
 def _cell_with_best_gain(
     gain: FloatArray, heap: IntArray, heap_length: IntArray, room: FloatArray, smallest_size: float
 ) -> int:

@@ -36,17 +36,21 @@ class Routes(NamedTuple):
         observation = snapshot.observation
         is_batch = observation["link_rate"].ndim == 3
         batch = observation if is_batch else {name: observation[name][None] for name in _ENTRIES}
+        neighbor_rate = 1e6 * scenario.neighbor_mbps
+        fixed_miss_time = 8 * scenario.server_seconds_per_bit
+        relays_misses = scenario.origin == "relay"
+        # By position, since this runs in every step and keywords would slow it.
         cache, origin, server = _routes(
-            link_rate=batch["link_rate"],
-            macro_rate=batch["macro_rate"],
-            backhaul_rate=batch["backhaul_rate"],
-            cell_cluster=batch["cell_cluster"],
-            file_server=batch["file_server"],
-            rate_unit=units.rate,
-            backhaul_unit=units.backhaul_rate,
-            neighbor_rate=1e6 * scenario.neighbor_mbps,
-            fixed_miss_time=8 * scenario.server_seconds_per_bit,
-            relays_misses=scenario.origin == "relay",
+            batch["link_rate"],
+            batch["macro_rate"],
+            batch["backhaul_rate"],
+            batch["cell_cluster"],
+            batch["file_server"],
+            units.rate,
+            units.backhaul_rate,
+            neighbor_rate,
+            fixed_miss_time,
+            relays_misses,
         )
         if is_batch:
             return cls(cache, origin, server)

@@ -144,36 +144,37 @@ def _subtract_overlaps(audience: _Audience, placement: Array, popularity: FloatA
     Only files that some cell holds are affected. Their columns are gathered side by side, and the inner loops over
     them have no branches, so that they can use vector instructions.
     """
+    cache, origin, file_server, community, sources, source_count = audience
     files = _held_anywhere(placement)
     columns = len(files)
     value = _gather_columns(values, files)
     chance = _gather_columns(popularity, files)
     held = _gather_columns(placement, files)
-    has_several_servers = audience.origin.shape[1] > 1
+    has_several_servers = origin.shape[1] > 1
     # One user's seconds per byte for each file: from the origin, from the fastest source, and from the next fastest.
     miss_time = np.empty(columns)
     best_time = np.empty(columns)
     second_time = np.empty(columns)
-    for user in range(len(audience.community)):
-        cells = audience.sources[user, : audience.source_count[user]]
+    for user in range(len(community)):
+        cells = sources[user, : source_count[user]]
         if len(cells) < 2:
             continue
-        user_chance = chance[audience.community[user]]
+        user_chance = chance[community[user]]
         for column in range(columns):
-            server = audience.server[files[column]] if has_several_servers else 0
-            time = audience.origin[user, server]
+            server = file_server[files[column]] if has_several_servers else 0
+            time = origin[user, server]
             miss_time[column] = time
             best_time[column] = time
             second_time[column] = time
         for cell in cells:
-            cell_time = audience.cache[user, cell]
+            cell_time = cache[user, cell]
             for column in range(columns):
                 time = cell_time if held[cell, column] else np.inf
                 best = best_time[column]
                 second_time[column] = min(second_time[column], max(best, time))
                 best_time[column] = min(best, time)
         for cell in cells:
-            cell_time = audience.cache[user, cell]
+            cell_time = cache[user, cell]
             for column in range(columns):
                 best = best_time[column]
                 second = second_time[column]

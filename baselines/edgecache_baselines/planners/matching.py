@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgecache_baselines.checks import checked, room_and_sizes
+from edgecache_baselines.planners.inlining import inlined_kernel
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import kernel
 
 
 class _Market(NamedTuple):
@@ -91,11 +92,12 @@ def _checked_market(
 @kernel
 def _deferred_acceptance(market: _Market) -> BoolArray:
     """`match`. Each cell keeps a waiting list of the files that it has accepted so far, best first."""
-    cells, files = market.file_preference.shape
+    file_preference, cell_preference, capacity, quota, sizes = market
+    cells, files = file_preference.shape
     placement = np.zeros((cells, files), np.bool_)
-    choices = _cells_best_first(market.file_preference)
+    choices = _cells_best_first(file_preference)
     cells_asked = np.zeros(files, np.int64)
-    copies_lacking = market.quota.copy()
+    copies_lacking = quota.copy()
     waiting = np.empty((cells, files), np.int32)  # the first `waiting_count[cell]` of each row are in use
     waiting_count = np.zeros(cells, np.int64)
     used = np.zeros(cells)
@@ -107,13 +109,12 @@ def _deferred_acceptance(market: _Market) -> BoolArray:
             while copies_lacking[file] and cells_asked[file] < cells:
                 cell = choices[file, cells_asked[file]]
                 cells_asked[file] += 1
-                if market.file_preference[cell, file] == -np.inf or market.cell_preference[cell, file] == -np.inf:
+                if file_preference[cell, file] == -np.inf or cell_preference[cell, file] == -np.inf:
                     continue
                 queue = waiting[cell]
                 old_count = waiting_count[cell]
-                preference = market.cell_preference[cell]
-                place, used_ahead = _place_in(queue, old_count, used[cell], file, preference, market.sizes)
-                if used_ahead + market.sizes[file] > market.capacity[cell]:
+                place, used_ahead = _place_in(queue, old_count, used[cell], file, cell_preference[cell], sizes)
+                if used_ahead + sizes[file] > capacity[cell]:
                     continue
                 placement[cell, file] = True
                 copies_lacking[file] -= 1
@@ -124,10 +125,10 @@ def _deferred_acceptance(market: _Market) -> BoolArray:
                 candidate = np.int32(file)
                 for index in range(place, old_count + 1):
                     next_candidate = queue[index]  # read before it is overwritten; the last is not used
-                    if used[cell] + market.sizes[candidate] <= market.capacity[cell]:
+                    if used[cell] + sizes[candidate] <= capacity[cell]:
                         queue[waiting_count[cell]] = candidate
                         waiting_count[cell] += 1
-                        used[cell] += market.sizes[candidate]
+                        used[cell] += sizes[candidate]
                     else:
                         placement[cell, candidate] = False
                         copies_lacking[candidate] += 1
@@ -151,7 +152,7 @@ def _cells_best_first(file_preference: FloatArray) -> IntArray:
     return choices
 
 
-@lean_kernel
+@inlined_kernel
 def _place_in(
     queue: IntArray, count: int, used: float, file: int, preference: FloatArray, sizes: FloatArray
 ) -> tuple[int, float]:

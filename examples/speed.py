@@ -29,18 +29,18 @@ FLAGSHIP, LARGE, STREETS = "EdgeCache-v0", "EdgeCache-Large-v0", "EdgeCache-Stre
 
 def stepping(env, steps):
     """A job that takes `steps` steps with pre-drawn random actions, resets included, and its number of steps."""
-    copies = getattr(env, "num_envs", 0)
+    num_envs = getattr(env, "num_envs", 0)
     env.action_space.seed(0)
-    actions = itertools.cycle([env.action_space.sample() for _ in range(min(steps, 20 if copies else 100))])
+    actions = itertools.cycle([env.action_space.sample() for _ in range(min(steps, 20 if num_envs else 100))])
     env.reset(seed=0)
 
     def job():
         for action in itertools.islice(actions, steps):
             _, _, terminated, truncated, _ = env.step(action)
-            if not copies and (terminated or truncated):
+            if not num_envs and (terminated or truncated):
                 env.reset()
 
-    return job, steps * (copies or 1)
+    return job, steps * (num_envs or 1)
 
 
 def stepping_cells(env, steps):
@@ -133,8 +133,8 @@ PATHS = {
     "`parallel_env`, marginal reward": lambda env_id: stepping_cells(
         edgecache_env.parallel_env(env_id, reward="marginal"), 1000
     ),
-    "64 copies": lambda env_id: stepping(gym.make_vec(env_id, 64), 201),
-    "64 copies with `SwapActions`": lambda env_id: stepping(wrappers.vector.SwapActions(gym.make_vec(env_id, 64)), 201),
+    "64 envs": lambda env_id: stepping(gym.make_vec(env_id, 64), 201),
+    "64 envs with `SwapActions`": lambda env_id: stepping(wrappers.vector.SwapActions(gym.make_vec(env_id, 64)), 201),
 }
 
 
@@ -145,7 +145,7 @@ def paths():
         yield name, ratio(cartpole, flagship, rounds=15), ratio(path(STREETS), flagship, rounds=7)
 
 
-def share_of_training(copies, steps, **settings):
+def share_of_training(num_envs, steps, **settings):
     """The percentage of PPO's wall time that is spent in the batch, its swap wrapper and the adapter."""
     spent = []
 
@@ -162,9 +162,9 @@ def share_of_training(copies, steps, **settings):
             spent.append(time.perf_counter() - start)
             return result
 
-    envs = Timed(SB3VecEnv(wrappers.vector.SwapActions(gym.make_vec(FLAGSHIP, copies))))
+    envs = Timed(SB3VecEnv(wrappers.vector.SwapActions(gym.make_vec(FLAGSHIP, num_envs))))
     envs.reset()
-    envs.step(np.zeros((copies, 8)))  # loads the compiled code
+    envs.step(np.zeros((num_envs, 8)))  # loads the compiled code
     spent.clear()
     model, start = PPO("MultiInputPolicy", envs, seed=0, **settings), time.perf_counter()
     model.learn(steps)
@@ -186,7 +186,7 @@ def environments():
             ratio(mobile, stepping(gym.make(FLAGSHIP, cells=13, users=30), 4000)),
         )
     batched = stepping(gym.make_vec(FLAGSHIP, 64), 402)
-    yield ("64 copies' steps/s ÷ SyncVectorEnv's", ratio(stepping(gym.make_vec(FLAGSHIP, 64, "sync"), 201), batched))
+    yield ("64 envs' steps/s ÷ SyncVectorEnv's", ratio(stepping(gym.make_vec(FLAGSHIP, 64, "sync"), 201), batched))
     yield "Deferred acceptance: solves/s ÷ matching's", ratio(*matching_solves())
     yield "A greedy solve, in steps", ratio(repeating(greedy_solve(FLAGSHIP), 200), flagship)
     large = stepping(gym.make(LARGE), 200)

@@ -21,8 +21,8 @@ from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.inputs import policy_hash
 from edgecache_env.benchmark.own_code import track_own_modules
-from edgecache_env.benchmark.results import Row
 from edgecache_env.benchmark.preparing import prepare_single
+from edgecache_env.benchmark.results import Row
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import DataWarning

@@ -35,6 +35,14 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inlined_kernel(function: Function) -> Function:
+    """A `lean_kernel` whose code is written out in each kernel that calls it, and is cached with that kernel.
+
+    A real call passes every array of a named tuple anew, which can take longer than a small step itself.
+    """
+    return cast(Function, numba.njit(forceinline=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
 def bind(function: Callable[..., Any], /, *, per_call: Mapping[str, Any], **standing: Any) -> Callable[..., Any]:
     """A kernel's machine code with its standing arguments filled in, which skips Numba's type lookup on each call.
 

@@ -5,11 +5,10 @@ A copy's *gain* is the delay that adding it would save in a slot, in seconds per
 
 import numpy as np
 
-from edgecache_baselines.planners.inlining import inlined_kernel
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inlined_kernel, kernel, lean_kernel
 
 _ROUNDING_MARGIN = 1 + 1e-9  # covers the rounding by which `_gains_on_empty_caches` differs from `_gain`
 

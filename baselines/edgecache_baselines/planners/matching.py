@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from edgecache_baselines.checks import checked, room_and_sizes
-from edgecache_baselines.planners.inlining import inlined_kernel
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel
+from edgecache_env.support.compiled import inlined_kernel, kernel
 
 
 class _Market(NamedTuple):

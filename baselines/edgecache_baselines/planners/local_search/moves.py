@@ -15,10 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache_baselines.planners.inlining import inlined_kernel
 from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inlined_kernel, kernel, lean_kernel
 
 _NONE = -1  # in place of a cell, a file, a user or a kind of request
 _DROP_SHARE = 0.05  # of the tries

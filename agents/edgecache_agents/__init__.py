@@ -11,11 +11,12 @@ if TYPE_CHECKING:
 
 __all__ = ["SB3VecEnv", "train"]
 
-_MODULES = {"SB3VecEnv": "vec_env", "train": "training"}
+_MODULES = {"SB3VecEnv": "vec_env", "train": "training"}  # where each name is defined
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_extra("agents", name)
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    module = import_module(f"{__name__}.{_MODULES[name]}")
+    return getattr(module, name)

@@ -1,9 +1,13 @@
-"""The agents that can be trained. It imports torch only when asked for one of them."""
+"""`AGENTS`, the registry of all agents that can be trained. It imports torch only when one is trained or played."""
 
-from collections.abc import Sequence
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
+from edgecache_agents.recipes import RECIPES, Recipe
 from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.errors import unknown_name
 from edgecache_env.loading.setup import Setup
@@ -14,70 +18,124 @@ if TYPE_CHECKING:
     from edgecache_agents.learner import Learner
     from edgecache_agents.weights import Weights
 
-BEST = "best.safetensors"  # in a training folder
+BEST_WEIGHTS = "best.safetensors"  # in a training folder
 
-# Each agent's default length of training, in environment steps.
-STEPS = {
-    "generalist": 1_500_000,
-    "mappo": 100_000,
-    "ppo": 80_000,
-    "forecast": 120_000,
-    "sb3-ppo": 400_000,
-    "sb3-ppo-downloads": 1_500_000,
-    "sb3-ppo-bare": 400_000,
-    "sb3-a2c": 400_000,
-    "sb3-sac": 100_000,
-    "sb3-dqn": 150_000,
+
+@dataclass(frozen=True)
+class OwnAgent:
+    """An agent that this package implements. Its code is named as `module:name`, and imported when first used.
+
+    Attributes:
+        learner_path: of a `Learner`'s class or maker, which takes what to train on, a seed and a device.
+        player_path: of a policy's class or maker, which takes a scenario and weights.
+        steps: the default length of training, in environment steps.
+        scenario_mix: if it can train on several scenarios at once, its default ones. Its learner then takes a list.
+    """
+
+    learner_path: str
+    player_path: str
+    steps: int
+    scenario_mix: tuple[str | Path, ...] = ()
+
+    @property
+    def learner(self) -> Any:
+        return resolve_name(self.learner_path)
+
+    @property
+    def player(self) -> Any:
+        return resolve_name(self.player_path)
+
+
+_STREETS = "EdgeCache-Streets-v0"
+_VARIED = Path(__file__).with_name("scenarios")  # files in which settings vary between episodes
+
+# A scenario that is listed twice is played twice as often. A seed's draws, and a checkpoint, depend on the order.
+_GENERALIST_MIX = (
+    FLAGSHIP,
+    _VARIED / "cells.toml",
+    _STREETS,
+    _VARIED / "streets.toml",
+    FLAGSHIP,
+    _VARIED / "cells.toml",
+    _STREETS,
+    _VARIED / "streets.toml",
+    FLAGSHIP,
+    _STREETS,
+    FLAGSHIP,
+    _VARIED / "places.toml",
+    "EdgeCache-Video-v0",
+    "EdgeCache-Movies-v0",
+    _VARIED / "web.toml",
+    _VARIED / "few-cells.toml",
+    _VARIED / "one-cell.toml",
+    _VARIED / "friends.toml",
+    _VARIED / "queued-cells.toml",
+)
+_MAPPO_MIX = (FLAGSHIP, FLAGSHIP, _VARIED / "cells.toml", _STREETS)
+
+_OWN_AGENTS = {
+    "generalist": OwnAgent(
+        learner_path="edgecache_agents.generalist.learning:GeneralistLearner",
+        player_path="edgecache_agents.generalist.player:GeneralistPlayer",
+        steps=1_500_000,
+        scenario_mix=_GENERALIST_MIX,
+    ),
+    "mappo": OwnAgent(
+        learner_path="edgecache_agents.mappo.learning:MappoLearner",
+        player_path="edgecache_agents.mappo.player:cell_players",
+        steps=100_000,
+        scenario_mix=_MAPPO_MIX,
+    ),
+    "ppo": OwnAgent(
+        learner_path="edgecache_agents.ppo:ppo_learner",
+        player_path="edgecache_agents.ppo:PPOPlayer",
+        steps=80_000,
+    ),
+    "forecast": OwnAgent(
+        learner_path="edgecache_agents.forecast:ForecastLearner",
+        player_path="edgecache_agents.forecast:ForecastPlayer",
+        steps=120_000,
+    ),
 }
+# A live view of both, so that a recipe which a user replaces in `RECIPES` takes effect. It lists our own agents first.
+AGENTS: Mapping[str, OwnAgent | Recipe] = ChainMap[str, Any](RECIPES, _OWN_AGENTS)
 
 
-# The agents that train on several scenarios, with their defaults. One listed twice is drawn twice as often.
-_STREETS, _VARIED = "EdgeCache-Streets-v0", Path(__file__).with_name("scenarios")
-SCENARIOS: dict[str, list[str | Path]] = {
-    "generalist": [
-        *(FLAGSHIP, _VARIED / "cells.toml", _STREETS, _VARIED / "streets.toml") * 2,
-        *(FLAGSHIP, _STREETS),
-        *(FLAGSHIP, _VARIED / "places.toml", "EdgeCache-Video-v0", "EdgeCache-Movies-v0", _VARIED / "web.toml"),
-        *(_VARIED / f"{name}.toml" for name in ("few-cells", "one-cell", "friends", "queued-cells")),
-    ],
-    "mappo": [FLAGSHIP, FLAGSHIP, _VARIED / "cells.toml", _STREETS],
-}
+def find_agent(name: str) -> OwnAgent | Recipe:
+    """The entry of `AGENTS`, or an error that suggests the nearest name."""
+    if name not in AGENTS:
+        raise unknown_name("agent", name, AGENTS)
+    return AGENTS[name]
 
 
-def check_agent(agent: str) -> None:
-    if agent not in STEPS:
-        raise unknown_name("agent", agent, STEPS)
-
-
-def make_learner(agent: str, setups: Sequence[Setup], seed: int, device: str) -> "Learner":
-    from edgecache_agents import forecast, ppo, recipes
-    from edgecache_agents.generalist.learning import GeneralistLearner
-    from edgecache_agents.mappo.learning import MappoLearner
-
-    if agent in SCENARIOS:
-        return (GeneralistLearner if agent == "generalist" else MappoLearner)(setups, seed, device)
-    (setup,) = setups
-    if agent == "forecast":
-        return forecast.ForecastLearner(setup, seed, device)
-    return (ppo.learner if agent == "ppo" else recipes.RECIPES[agent].learner)(setup, seed, device)
+def make_learner(name: str, setups: Sequence[Setup], seed: int, device: str) -> "Learner":
+    """An agent's learner, untrained. Only an agent with a `scenario_mix` takes more than one setup."""
+    agent = find_agent(name)
+    learner: Learner
+    if isinstance(agent, OwnAgent) and agent.scenario_mix:
+        learner = agent.learner(setups, seed, device)
+    else:
+        (setup,) = setups
+        learner = agent.learner(setup, seed, device)
+    return learner
 
 
 def make_player(scenario: Scenario, weights: "Weights") -> Any:
-    """The policy that these weights stand for."""
-    from edgecache_agents import forecast, ppo, recipes
-    from edgecache_agents.generalist.player import Player
-    from edgecache_agents.mappo.player import team
-
-    agent = weights.about["agent"]
-    check_agent(agent)
-    trained_on = (weights.about.get("scenario", {}), *weights.about.get("others", ()))
-    if scenario.is_trace and scenario.trace_split == "all" and any(_may_be_same_trace(s, scenario) for s in trained_on):
+    """The policy that these weights stand for. It refuses to be scored on a trace that it may have trained on."""
+    agent = find_agent(weights.about["agent"])
+    trained_on = [weights.about.get("scenario", {}), *weights.about.get("others", ())]
+    plays_whole_trace = scenario.is_trace and scenario.trace_split == "all"
+    if plays_whole_trace and any(_may_be_same_trace(stored, scenario) for stored in trained_on):
         raise EdgeCacheError("This agent was trained on the first part of a trace. Score it with trace_split=test.")
-    players: dict[str, Any] = {"generalist": Player, "mappo": team, "ppo": ppo.Player, "forecast": forecast.Player}
-    return (players[agent] if agent in players else recipes.RECIPES[agent].player)(scenario, weights)
+    return agent.player(scenario, weights)
 
 
 def _may_be_same_trace(stored: dict[str, Any], scenario: Scenario) -> bool:
-    """A policy is not told which file it plays. Only an id's own public trace is known to differ from others."""
-    is_public = stored.get("base") in DATA_SET_OF and not stored.get("trace")
-    return stored.get("trace_split") in ("train", "auto") and (not is_public or stored["base"] == scenario.base)
+    """Whether a stored training scenario may have used the first part of the trace that `scenario` plays.
+
+    A policy is not told which file it plays. Only an id's own public trace is known to differ from others.
+    """
+    if stored.get("trace_split") not in ("train", "auto"):
+        return False
+    is_public_trace = stored.get("base") in DATA_SET_OF and not stored.get("trace")
+    return not is_public_trace or stored["base"] == scenario.base

@@ -1,12 +1,12 @@
-"""`edgecache train`."""
+"""The `edgecache train` command."""
 
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import Annotated
 
 import typer
 
 import edgecache_agents
-from edgecache_agents.catalog import STEPS, check_agent
+from edgecache_agents.catalog import AGENTS, find_agent
 from edgecache_env.cli.terminal import SetOption, parse_settings
 
 _ENV_HELP = (
@@ -15,7 +15,7 @@ _ENV_HELP = (
 
 
 def train(
-    agent: Annotated[str, typer.Argument(help=f"One of {', '.join(STEPS)}.")],
+    agent: Annotated[str, typer.Argument(help=f"One of {', '.join(AGENTS)}.")],
     out: Annotated[Path, typer.Option(help="The run's folder. The same command resumes it.")],
     env: Annotated[list[str] | None, typer.Option(help=_ENV_HELP)] = None,
     seed: Annotated[int, typer.Option(help="Which run, from 0 to 9999.")] = 0,
@@ -26,9 +26,16 @@ def train(
     settings: SetOption = None,
 ) -> None:
     """Train an agent. Score it with `edgecache run --policy DIR`."""
-    check_agent(agent)
-    schedule = {"seed": seed, "steps": steps, "checkpoints": checkpoints, "validation_episodes": validation_episodes}
+    find_agent(agent)  # A wrong name is refused before the slow import of torch.
     edgecache_agents.train(
-        agent, env or None, out=out, device=device, scenario=parse_settings(settings), **cast(Any, schedule)
+        agent,
+        env if env else None,
+        out=out,
+        seed=seed,
+        steps=steps,
+        checkpoints=checkpoints,
+        validation_episodes=validation_episodes,
+        device=device,
+        scenario=parse_settings(settings),
     )
     print(f"Trained. The learning curve is {out / 'curve.png'}.")

@@ -1,4 +1,8 @@
-"""What lets a policy gradient give each file credit of its own: the reward split by file, and a price on room."""
+"""What lets a policy gradient give each file credit of its own: the reward split by file, and a price on room.
+
+Rewards here are in *typical hits*: the objective's unit for one request, which for delay is the time of a typical
+miss. The environment's own reward is that divided by the most requests in a slot.
+"""
 
 import numpy as np
 import torch
@@ -7,69 +11,123 @@ from torch import Tensor
 from edgecache_env import Snapshot
 from edgecache_env.planning import Routes
 from edgecache_env.simulation.records import Deliveries, Source
-from edgecache_env.support.arrays import FloatArray
+from edgecache_env.support.arrays import BoolArray, FloatArray
 from edgecache_env.vector import EdgeCacheVectorEnv
+
+_BISECTIONS = 12
+_PRICE_MARGIN = 10  # At a price this far above its best score, a cell holds next to nothing.
 
 
 def file_rewards(envs: EdgeCacheVectorEnv, before: Snapshot, after: Snapshot) -> FloatArray:
-    """Each file's part of the last step's reward, in typical misses, [copies, files]."""
-    served = envs.deliveries()
-    earned, known = -_paid(before, after).sum(axis=1), served.file >= 0
-    np.add.at(earned, (np.nonzero(known)[0], served.file[known]), _gained(served, after)[known])
-    return np.asarray(earned * (max(envs.scenario.max_requests, 1) / envs.reward_unit))
+    """Each file's part of the last step's reward: what its requests gained, less its fetches, [envs, files].
+
+    Args:
+        before, after: the batch's snapshots on either side of that step.
+    """
+    deliveries = envs.deliveries()
+    rewards = -_fetch_charges(before, after).sum(axis=1)
+    in_catalog = deliveries.file >= 0
+    env, _ = np.nonzero(in_catalog)
+    np.add.at(rewards, (env, deliveries.file[in_catalog]), _request_gains(deliveries, after)[in_catalog])
+    return _in_typical_hits(rewards, envs)
 
 
 def copy_rewards(envs: EdgeCacheVectorEnv, before: Snapshot, after: Snapshot) -> FloatArray:
-    """What each copy earned beyond the next best holder, less its fetch, in typical misses, [copies, cells, files].
+    """What each copy earned in the last step beyond the next best holder, less its fetch, [envs, cells, files].
 
     The next best holder is judged by `Routes`, so under other routing or congestion this is an estimate.
+
+    Args:
+        before, after: the batch's snapshots on either side of that step.
     """
-    served, routes = envs.deliveries(), Routes.of(before)
-    hit = np.isin(served.source, (Source.LOCAL, Source.NEIGHBOR))
-    copy, user, cell, file = np.nonzero(hit)[0], served.user[hit], served.cell[hit], served.file[hit]
-    others = after.placement[copy, :, file] & (np.arange(envs.scenario.cells) != cell[:, None])
-    second = np.where(others, routes.cache[copy, user], np.inf).min(axis=1)
-    own, miss = routes.cache[copy, user, cell], routes.origin[copy, user, routes.server[copy, file]]
-    alone = np.clip((second - own) / np.maximum(miss - own, 1e-300), 0, 1)
-    earned = -_paid(before, after)
-    np.add.at(
-        earned,
-        (copy, cell, file),
-        _gained(served, after)[hit] * (alone if envs.scenario.objective == "delay" else np.isinf(second)),
-    )
-    return np.asarray(earned * (max(envs.scenario.max_requests, 1) / envs.reward_unit))
+    deliveries = envs.deliveries()
+    is_hit = _is_hit(deliveries)
+    env, _ = np.nonzero(is_hit)
+    user = deliveries.user[is_hit]
+    cell = deliveries.cell[is_hit]
+    file = deliveries.file[is_hit]
+    gain = _request_gains(deliveries, after)[is_hit]
+
+    # Each hit's seconds per byte from the best other cell that holds its file; infinite if none could serve it.
+    routes = Routes.of(before)
+    is_other_holder = after.placement[env, :, file] & (np.arange(envs.scenario.cells) != cell[:, None])
+    next_best_time = np.where(is_other_holder, routes.cache[env, user], np.inf).min(axis=1)
+
+    if envs.scenario.objective == "delay":
+        hit_time = routes.cache[env, user, cell]
+        miss_time = routes.origin[env, user, routes.server[env, file]]
+        share_lost_without_it = (next_best_time - hit_time) / np.maximum(miss_time - hit_time, 1e-300)
+        marginal_gain = gain * np.clip(share_lost_without_it, 0, 1)
+    else:  # Any other holder would have made it a hit too.
+        marginal_gain = np.where(np.isinf(next_best_time), gain, 0.0)
+
+    rewards = -_fetch_charges(before, after)
+    np.add.at(rewards, (env, cell, file), marginal_gain)
+    return _in_typical_hits(rewards, envs)
 
 
-def _paid(before: Snapshot, after: Snapshot) -> FloatArray:
-    s, fetch_delay = before.scenario, before.fetch_delay
-    paid = np.maximum(fetch_delay - after.fetch_delay, 0) * ~after.free_to_keep if s.is_queued else fetch_delay
-    return np.asarray(paid * after.wanted * (s.objective == "delay"))
+def _fetch_charges(before: Snapshot, after: Snapshot) -> FloatArray:
+    """The seconds that the last step charged for fetching each copy, [envs, cells, files]."""
+    scenario = before.scenario
+    if scenario.objective != "delay":
+        return np.zeros(after.wanted.shape)
+    if not scenario.is_queued:
+        return np.where(after.wanted, before.fetch_delay, 0.0)
+    # A download pays for its progress. A file that has just been relayed became whole for nothing.
+    progress = np.maximum(before.fetch_delay - after.fetch_delay, 0)
+    return np.where(after.wanted & ~after.free_to_keep, progress, 0.0)
 
 
-def _gained(served: Deliveries, after: Snapshot) -> FloatArray:
-    """By each request, in the objective's unit."""
-    if after.scenario.objective == "delay":
-        return served.no_cache_delay - served.delay
-    sizes = (
-        np.take_along_axis(after.size_bytes, served.file, axis=1) if after.scenario.objective == "byte-hits" else 1.0
-    )
-    return np.asarray(np.isin(served.source, (Source.LOCAL, Source.NEIGHBOR)) * sizes, float)
+def _request_gains(deliveries: Deliveries, after: Snapshot) -> FloatArray:
+    """What the caches gained on each request, in the objective's seconds, hits or bytes, [envs, requests]."""
+    objective = after.scenario.objective
+    if objective == "delay":
+        return deliveries.no_cache_delay - deliveries.delay
+    if objective == "byte-hits":
+        size_bytes = np.take_along_axis(after.size_bytes, deliveries.file, axis=1)
+        return np.where(_is_hit(deliveries), size_bytes, 0.0)
+    return _is_hit(deliveries).astype(float)
+
+
+def _is_hit(deliveries: Deliveries) -> BoolArray:
+    return np.isin(deliveries.source, (Source.LOCAL, Source.NEIGHBOR))
+
+
+def _in_typical_hits(gains: FloatArray, envs: EdgeCacheVectorEnv) -> FloatArray:
+    return np.asarray(gains * (max(envs.scenario.max_requests, 1) / envs.reward_unit))
 
 
 def less_price(scores: Tensor, sizes: Tensor, room: Tensor) -> Tensor:
     """The log-odds of holding each file: its score, less the price at which a cell expects to just fill its room.
 
-    Files lie along axis 1. Through the price, raising one file's score pushes the others out, and the gradient says so.
+    A cell holds file f with the chance p_f = sigmoid(score_f − price). The price solves Σ size_f · p_f = room, and is
+    0 if the files fit without one. Through it, raising one file's score pushes the others out, and the gradient says
+    so. By the implicit function theorem, while the price is above 0,
+
+        ∂price/∂score_f = size_f · p_f · (1 − p_f) ÷ Σ_g size_g · p_g · (1 − p_g)
+
+    Args:
+        scores, sizes: with the files along axis 1.
+        room: in the unit of `sizes`. It broadcasts against them, with a length of 1 along the files.
     """
     with torch.no_grad():
-        high = scores.amax(1, keepdim=True).clamp(min=0) + 10
-        low = torch.zeros_like(high)
-        for _ in range(12):
-            middle = (low + high) / 2
-            over = (sizes * (scores - middle).sigmoid()).sum(1, keepdim=True) > room
-            low, high = torch.where(over, middle, low), torch.where(over, high, middle)
-        chance = (scores - low).sigmoid()
-        pull = sizes * chance * (1 - chance)
-        pull = pull / (pull.sum(1, keepdim=True) + 1e-9) * (low > 0)
-    # The price's value is the bisection's, and its gradient that of the implicit function.
-    return scores - (low + (pull * (scores - scores.detach())).sum(1, keepdim=True))
+        price = _clearing_price(scores, sizes, room)
+        chance = (scores - price).sigmoid()
+        load_slope = sizes * chance * (1 - chance)
+        price_gradient = torch.where(price > 0, load_slope / (load_slope.sum(1, keepdim=True) + 1e-9), 0.0)
+    # This term is 0, so the price keeps the bisection's value. It only hands the gradient to autograd.
+    gradient_carrier = (price_gradient * (scores - scores.detach())).sum(1, keepdim=True)
+    return scores - (price + gradient_carrier)
+
+
+def _clearing_price(scores: Tensor, sizes: Tensor, room: Tensor) -> Tensor:
+    """The price of `less_price` by bisection. It returns the last interval's low end, and so exactly 0 if all fit."""
+    high = scores.amax(1, keepdim=True).clamp(min=0) + _PRICE_MARGIN
+    low = torch.zeros_like(high)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        expected_load = (sizes * (scores - middle).sigmoid()).sum(1, keepdim=True)
+        is_overfull = expected_load > room
+        low = torch.where(is_overfull, middle, low)
+        high = torch.where(is_overfull, high, middle)
+    return low

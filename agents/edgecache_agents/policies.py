@@ -1,25 +1,30 @@
-"""Trained agents as policies: the shipped ones by name, and any other by its path."""
+"""Trained agents as policies: the shipped ones by name, and any other by its path.
+
+Listing the policies imports this module, so it imports torch only when a policy is built.
+"""
 
 from pathlib import Path
 from typing import Any
 
-from edgecache_agents.catalog import BEST, make_player
+from edgecache_agents.catalog import BEST_WEIGHTS, make_player
 from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.errors import unknown_name
 from edgecache_env.policies.sb3.model import Model
 from edgecache_env.support.extras import has_extra, require_extra
 
-SHIPPED_RUNS = 3
+SHIPPED_RUNS = 3  # training runs of each shipped agent
 
 
 class Trained:
     """The policy in a training folder, a weights file, or a Stable-Baselines3 zip."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path / BEST if path.is_dir() else path
-        self.plays_unwrapped = self._path.suffix != ".zip"
+        self._path = path / BEST_WEIGHTS if path.is_dir() else path
+        self._is_sb3_zip = self._path.suffix == ".zip"
+        self.plays_unwrapped = not self._is_sb3_zip  # A zip may need the wrappers that it was trained with.
 
     def weights_file(self, **_: Any) -> Path:
+        """The file that a run records as this policy's weights."""
         return self._path
 
     def __call__(self, scenario: Scenario, **options: Any) -> Any:
@@ -27,10 +32,10 @@ class Trained:
         from edgecache_agents.sb3_zip import load_sb3_zip
         from edgecache_agents.weights import Weights
 
-        if not self.plays_unwrapped:
+        if self._is_sb3_zip:
             return Model(load_sb3_zip(self._path), self._path).with_options(options)
-        if options:
-            raise unknown_name("option", next(iter(options)), ())
+        if options:  # Only a zip takes any.
+            raise unknown_name("option", next(iter(options)), known=())
         return make_player(scenario, Weights.load(self._path))
 
 
@@ -41,9 +46,12 @@ class Shipped:
     plays_unwrapped = True
 
     def __init__(self, agent: str, summary: str) -> None:
-        self._agent, self.__doc__, self.quick = agent, summary, has_extra("agents")
+        self._agent = agent
+        self.__doc__ = summary  # what `edgecache list` shows
+        self.quick = has_extra("agents")  # Without torch, a default run leaves it out.
 
     def weights_file(self, run: int = 0) -> Path:
+        """The shipped weights of one training run."""
         if run not in range(SHIPPED_RUNS):
             raise EdgeCacheError(f"{self._agent} comes with runs 0 to {SHIPPED_RUNS - 1}, not {run}.")
         return Path(__file__).with_name("shipped") / f"{self._agent}-{run}.safetensors"
@@ -53,16 +61,18 @@ class Shipped:
 
 
 class ShippedGeneralist(Shipped):
-    """With `untrained`, it is its planner alone."""
+    """The shipped `generalist`. With the option `untrained`, it is its planner alone."""
 
     def weights_file(self, run: int = 0, **_: Any) -> Path:
         return super().weights_file(run)
 
     def __call__(self, scenario: Scenario, run: int = 0, untrained: bool = False) -> Any:
         require_extra("agents", "A learned agent")
-        from edgecache_agents.generalist.player import Player
+        from edgecache_agents.generalist.player import GeneralistPlayer
 
-        return Player(scenario, None) if untrained else super().__call__(scenario, run)
+        if untrained:
+            return GeneralistPlayer(scenario, weights=None)
+        return super().__call__(scenario, run)
 
 
 generalist = ShippedGeneralist("generalist", "A planner that tunes itself, corrected by networks trained on reward.")

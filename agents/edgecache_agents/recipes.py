@@ -1,19 +1,14 @@
 """Stock Stable-Baselines3, with hyperparameters that work here.
 
-A placement pays off within a few slots, so all use a far lower `gamma` than SB3's 0.99.
+A placement pays off within a few slots, so all use a far lower `gamma` than SB3's 0.99. The command line lists these
+agents, so torch is imported only when one is trained or played.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import torch
-from stable_baselines3 import A2C, DQN, PPO, SAC
-
-from edgecache_agents.sb3_learner import SB3Learner
-from edgecache_agents.vec_env import SB3VecEnv
-from edgecache_agents.weights import Weights
 from edgecache_env import Scenario
 from edgecache_env.loading.setup import Setup
 from edgecache_env.policies.sb3.model import Predicting
@@ -23,36 +18,74 @@ from edgecache_env.wrappers import forms
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.vector import FormWrapper
 
+if TYPE_CHECKING:
+    from edgecache_agents.sb3_learner import SB3Learner
+    from edgecache_agents.weights import Weights
+
+_POLICY = "MultiInputPolicy"  # SB3's, for observations that are dicts
+
+
+class RecipePlayer(Predicting):
+    """A trained recipe as a policy. It applies its action wrapper itself, and so plays the bare environment."""
+
+    plays_unwrapped = True
+
 
 @dataclass(frozen=True)
 class Recipe:
-    algorithm: Any
+    """An agent that is a stock algorithm with an action wrapper and hyperparameters.
+
+    Attributes:
+        algorithm_name: of its class in `stable_baselines3`.
+        form: makes the action wrapper's adapter for a scenario; None for no wrapper.
+        num_envs: in the batch that it trains on.
+        settings: the algorithm's keyword arguments.
+        steps: the default length of training, in environment steps.
+    """
+
+    algorithm_name: str
     form: Callable[[Scenario], forms.Form] | None
-    copies: int
+    num_envs: int
     settings: dict[str, Any]
+    steps: int
 
-    def learner(self, setup: Setup, seed: int, device: str) -> SB3Learner:
-        envs = EdgeCacheVectorEnv(self.copies, setup, threads=1)
-        adapted = SB3VecEnv(FormWrapper(envs, self.form(setup.scenario)) if self.form else envs)
-        model = self.algorithm("MultiInputPolicy", adapted, seed=seed, device=device, **self.settings)
-        return SB3Learner(model, self.settings | {"n_envs": self.copies})
+    scenario_mix = ()  # It trains on one scenario.
 
-    def player(self, scenario: Scenario, weights: Weights) -> "_Player":
+    @property
+    def algorithm(self) -> Any:
+        """The algorithm's class."""
+        import stable_baselines3
+
+        return getattr(stable_baselines3, self.algorithm_name)
+
+    @property
+    def copies(self) -> int:
+        """Another name for `num_envs`."""
+        return self.num_envs
+
+    def learner(self, setup: Setup, seed: int, device: str) -> "SB3Learner":
+        """An untrained model, on a new batch of envs."""
+        from edgecache_agents.sb3_learner import SB3Learner
+        from edgecache_agents.vec_env import SB3VecEnv
+
+        envs = EdgeCacheVectorEnv(self.num_envs, setup, threads=1)
+        vec_env = SB3VecEnv(FormWrapper(envs, self.form(setup.scenario)) if self.form else envs)
+        model = self.algorithm(_POLICY, vec_env, seed=seed, device=device, **self.settings)
+        return SB3Learner(model, self.settings | {"n_envs": self.num_envs})
+
+    def player(self, scenario: Scenario, weights: "Weights") -> RecipePlayer:
+        """The policy that these trained weights stand for."""
+        from edgecache_agents.networks import keeping_torch_rng
+
         form = self.form(scenario) if self.form else None
-        spaces = (
-            (form.observation_space, form.action_space)
-            if form
-            else (observation_space(scenario), action_space(scenario))
-        )
-        network = self.algorithm.policy_aliases["MultiInputPolicy"]
-        with torch.random.fork_rng([]):
-            policy = network(*spaces, lambda _: 0.0, **weights.about["settings"].get("policy_kwargs", {}))
-        weights.fill(policy)
-        return _Player(policy, form, (), None, None, None)
-
-
-class _Player(Predicting):
-    plays_unwrapped = True
+        observations = form.observation_space if form else observation_space(scenario)
+        actions = form.action_space if form else action_space(scenario)
+        network_class = self.algorithm.policy_aliases[_POLICY]
+        keywords = weights.about["settings"].get("policy_kwargs", {})
+        with keeping_torch_rng():
+            network = network_class(observations, actions, lr_schedule=lambda _: 0.0, **keywords)
+        weights.fill(network)
+        return RecipePlayer(network, form, steps=(), masks=None, action_shape=None, statistics_file=None)
 
 
 _ON_POLICY = {"gamma": 0.8, "gae_lambda": 0.7}
@@ -60,30 +93,61 @@ _ON_POLICY = {"gamma": 0.8, "gae_lambda": 0.7}
 _OFF_POLICY = {"gamma": 0.8, "buffer_size": 100_000, "learning_starts": 2000, "batch_size": 256, "train_freq": 1}
 RECIPES = {
     "sb3-ppo": Recipe(
-        PPO, forms.Swap, 64, _ON_POLICY | {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3}
+        "PPO",
+        form=forms.Swap,
+        num_envs=64,
+        settings=_ON_POLICY | {"n_steps": 64, "batch_size": 512, "n_epochs": 4, "learning_rate": 2e-3},
+        steps=400_000,
     ),
     # A download pays off slots later, and three numbers a cell tell the critic little of it. So returns run long.
     "sb3-ppo-downloads": Recipe(
-        PPO,
-        Downloads,
-        64,
-        {"gamma": 0.9, "gae_lambda": 0.95, "n_steps": 100, "batch_size": 1600, "n_epochs": 5, "learning_rate": 3e-3}
-        | {"policy_kwargs": {"log_std_init": -0.7, "net_arch": {"pi": [], "vf": [64, 64]}}},
+        "PPO",
+        form=Downloads,
+        num_envs=64,
+        settings={
+            "gamma": 0.9,
+            "gae_lambda": 0.95,
+            "n_steps": 100,
+            "batch_size": 1600,
+            "n_epochs": 5,
+            "learning_rate": 3e-3,
+            "policy_kwargs": {"log_std_init": -0.7, "net_arch": {"pi": [], "vf": [64, 64]}},
+        },
+        steps=1_500_000,
     ),
     "sb3-ppo-bare": Recipe(
-        PPO,
-        None,
-        64,
-        {"gamma": 0.5, "gae_lambda": 0.7, "n_steps": 32, "batch_size": 512, "n_epochs": 3, "learning_rate": 1e-3},
+        "PPO",
+        form=None,
+        num_envs=64,
+        settings={
+            "gamma": 0.5,
+            "gae_lambda": 0.7,
+            "n_steps": 32,
+            "batch_size": 512,
+            "n_epochs": 3,
+            "learning_rate": 1e-3,
+        },
+        steps=400_000,
     ),
     "sb3-a2c": Recipe(
-        A2C, forms.Swap, 64, _ON_POLICY | {"n_steps": 8, "normalize_advantage": True, "learning_rate": 2e-3}
+        "A2C",
+        form=forms.Swap,
+        num_envs=64,
+        settings=_ON_POLICY | {"n_steps": 8, "normalize_advantage": True, "learning_rate": 2e-3},
+        steps=400_000,
     ),
     "sb3-sac": Recipe(
-        SAC,
-        partial(forms.Swap, continuous=True),
-        32,
-        _OFF_POLICY | {"ent_coef": 0.001, "learning_rate": 1e-3, "policy_kwargs": {"net_arch": [64, 64]}},
+        "SAC",
+        form=partial(forms.Swap, continuous=True),
+        num_envs=32,
+        settings=_OFF_POLICY | {"ent_coef": 0.001, "learning_rate": 1e-3, "policy_kwargs": {"net_arch": [64, 64]}},
+        steps=100_000,
     ),
-    "sb3-dqn": Recipe(DQN, forms.SwapCount, 32, _OFF_POLICY | {"target_update_interval": 2000, "learning_rate": 1e-3}),
+    "sb3-dqn": Recipe(
+        "DQN",
+        form=forms.SwapCount,
+        num_envs=32,
+        settings=_OFF_POLICY | {"target_update_interval": 2000, "learning_rate": 1e-3},
+        steps=150_000,
+    ),
 }

@@ -3,7 +3,7 @@
 import json
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from edgecache_agents.catalog import BEST, make_learner, make_player
-from edgecache_agents.training_plan import Plan
+from edgecache_agents.catalog import BEST_WEIGHTS, make_learner, make_player
+from edgecache_agents.learner import Learner
+from edgecache_agents.training_plan import TrainingPlan
 from edgecache_agents.weights import Weights
 from edgecache_env import EdgeCacheError, Scenario, evaluate
 from edgecache_env.benchmark.statistics import Estimate, mean_estimate
@@ -24,7 +25,12 @@ from edgecache_env.support.files import sole_writer, write_atomically
 from edgecache_env.version import package_versions
 
 _CHECKPOINT = "checkpoint.safetensors"
-_RIVALS = ("random", "lru", "flexible-greedy", "fetch-aware-greedy")
+_SETTINGS = "settings.json"
+_BASELINES = ("random", "lru", "flexible-greedy", "fetch-aware-greedy")  # drawn beside the learning curve
+
+# A learning curve has a point for each checkpoint: its `step` and `seconds`, and the validation score's `value`, `low`
+# and `high`. A checkpoint stores the curve so far.
+_Curve = list[dict[str, float]]
 
 
 def train(
@@ -50,86 +56,109 @@ def train(
         settings: changes to every scenario. Of a trace, only the earlier part is used.
     """
     schedule = {"seed": seed, "steps": steps, "checkpoints": checkpoints, "validation_episodes": validation_episodes}
-    plan, folder = Plan.of(agent, env, schedule, settings), Path(out)
-    try:
-        torch.zeros(1, device=device).cpu()
-    except (RuntimeError, AssertionError, ImportError) as error:
-        raise EdgeCacheError(f"Cannot train on device {device!r}: {str(error).splitlines()[0]}") from None
+    plan = TrainingPlan.of(agent, env, schedule, settings)
+    folder = Path(out)
+    _check_device(device)
     with sole_writer(folder):
         _train(plan, folder, device)
     return folder
 
 
-def _train(plan: Plan, folder: Path, device: str) -> None:
-    last = _last_checkpoint(plan, folder)
-    curve: list[dict[str, float]] = last.about["curve"] if last else []
-    done, total, checkpoints = (
-        int(curve[-1]["step"]) if curve else 0,
-        plan.schedule["steps"],
-        plan.schedule["checkpoints"],
-    )
-    learner = make_learner(plan.agent, plan.setups, plan.first_seed(len(curve)), device)
-    if last:
-        learner.restore(last.tensors)
-    about = plan.stored() | {"command": plan.command, "settings": learner.settings, "versions": package_versions()}
-    write_atomically(folder / "settings.json", json.dumps(about, indent=1).encode())
+def _check_device(device: str) -> None:
+    try:
+        torch.zeros(1, device=device).cpu()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise EdgeCacheError(f"Cannot train on device {device!r}: {str(error).splitlines()[0]}") from None
 
-    started = time.perf_counter() - (curve[-1]["seconds"] if curve else 0)
-    rivals = {name: _validate(plan, name) for name in _RIVALS}
+
+def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
+    """Learn, validate and save in turns, from the folder's last checkpoint to the plan's last step."""
+    learner, curve = _start_or_resume(plan, folder, device)
+    about = plan.stored() | {"command": plan.command, "settings": learner.settings, "versions": package_versions()}
+    write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
+
+    total = plan.schedule["steps"]
+    done = int(curve[-1]["step"]) if curve else 0
+    earlier_seconds = curve[-1]["seconds"] if curve else 0
+    started = time.perf_counter() - earlier_seconds
+    baselines = {name: _validate(plan, name) for name in _BASELINES}
     with (
-        SummaryWriter(folder / "tensorboard", purge_step=done + 1) as log,
+        SummaryWriter(folder / "tensorboard", purge_step=done + 1) as tensorboard,
         progress_bar("Steps", total, done) as advance,
     ):
         while done < total:
-            if curve or not learner.starts_as_a_policy:
-                until = min(total, -(-total * (done * checkpoints // total + 1) // checkpoints))
-                done = learner.learn(done, until, total, advance)
+            is_untrained_point = learner.validates_before_training and not curve
+            if not is_untrained_point:
+                done = learner.learn(done, plan.next_checkpoint(done), total, advance)
+
             weights = Weights(learner.network.state_dict(), about | {"step": done})
-            score = _validate(plan, _player_of(weights))
+            score = _validate_weights(plan, weights)
             if all(score.value > point["value"] for point in curve):
-                weights.save(folder / BEST)
+                weights.save(folder / BEST_WEIGHTS)
             curve.append({"step": done, "seconds": time.perf_counter() - started} | score._asdict())
             Weights(learner.state(), about | {"curve": curve}).save(folder / _CHECKPOINT)
-            log.add_scalar(f"validation/{plan.setups[0].scenario.metric}", score.value, done)
-            for name, value in learner.diagnostics().items():
-                log.add_scalar(name, value, done)
-            log.flush()
-            _draw(plan, curve, rivals).save(folder / "curve")
-    if not (folder / "curve.png").exists():
-        _draw(plan, curve, rivals).save(folder / "curve")
+
+            scalars = {f"validation/{plan.setups[0].scenario.metric}": score.value} | learner.diagnostics()
+            for name, value in scalars.items():
+                tensorboard.add_scalar(name, value, done)
+            tensorboard.flush()
+            _draw(plan, curve, baselines).save(folder / "curve")
+    if not (folder / "curve.png").exists():  # The run was stopped between its last checkpoint and the figure.
+        _draw(plan, curve, baselines).save(folder / "curve")
 
 
-def _player_of(weights: Weights) -> Callable[[Scenario], Any]:
-    return lambda scenario: make_player(scenario, weights)
+def _start_or_resume(plan: TrainingPlan, folder: Path, device: str) -> tuple[Learner, _Curve]:
+    """The learner and its curve so far: new, or as the folder's checkpoint left them."""
+    checkpoint = _last_checkpoint(plan, folder)
+    curve: _Curve = checkpoint.about["curve"] if checkpoint else []
+    learner = make_learner(plan.agent, plan.setups, plan.learner_seed(len(curve)), device)
+    if checkpoint:
+        learner.restore(checkpoint.tensors)
+    return learner, curve
 
 
-def _validate(plan: Plan, policy: Any) -> Estimate:
-    """Each scenario weighs the same."""
-    seeds = VALIDATION_SEEDS[: plan.schedule["validation_episodes"]]
-    results = [evaluate(policy, setup, seeds) for setup in plan.distinct]
-    if len(results) == 1:
-        return results[0].estimate()
-    return mean_estimate(np.mean([[getattr(e, result.metric) for e in result.episodes] for result in results], axis=0))
-
-
-def _last_checkpoint(plan: Plan, folder: Path) -> Weights | None:
+def _last_checkpoint(plan: TrainingPlan, folder: Path) -> Weights | None:
+    """The folder's checkpoint, if it has one. A folder with another run, or with other files, is refused."""
     if not (folder / _CHECKPOINT).exists():
-        if not (folder / "settings.json").exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        holds_files = any(not path.name.startswith(".") for path in folder.iterdir())
+        if holds_files and not (folder / _SETTINGS).exists():
             raise EdgeCacheError(f"{folder} holds other files; choose an empty folder.")
         return None
-    last = Weights.load(folder / _CHECKPOINT)
-    if differing := plan.differences(last.about):
+    checkpoint = Weights.load(folder / _CHECKPOINT)
+    differing = plan.differences(checkpoint.about)
+    if differing:
         raise EdgeCacheError(f"{folder} holds a run with another {', '.join(differing)}; choose another folder.")
-    return last
+    return checkpoint
 
 
-def _draw(plan: Plan, curve: list[dict[str, float]], rivals: dict[str, Estimate]) -> Curves:
-    first, count = plan.setups[0].scenario, len(plan.distinct)
-    title = f"{plan.agent} on {first.base if count == 1 else f'{count} scenarios'}"
-    figure = Curves(title, "steps", f"{first.metric.replace('_', ' ')} on validation episodes")
+def _validate_weights(plan: TrainingPlan, weights: Weights) -> Estimate:
+    def policy(scenario: Scenario) -> Any:
+        return make_player(scenario, weights)
+
+    return _validate(plan, policy)
+
+
+def _validate(plan: TrainingPlan, policy: Any) -> Estimate:
+    """A policy's score on the validation episodes. Each scenario weighs the same, however often it is listed."""
+    seeds = VALIDATION_SEEDS[: plan.schedule["validation_episodes"]]
+    results = [evaluate(policy, setup, seeds) for setup in plan.distinct_setups]
+    if len(results) == 1:
+        return results[0].estimate()
+    scores = [[getattr(episode, result.metric) for episode in result.episodes] for result in results]
+    mean_by_seed = np.mean(scores, axis=0)
+    return mean_estimate(mean_by_seed)
+
+
+def _draw(plan: TrainingPlan, curve: _Curve, baselines: dict[str, Estimate]) -> Curves:
+    """The figure of the learning curve, with a level line for each baseline."""
+    first_scenario = plan.setups[0].scenario
+    scenario_count = len(plan.distinct_setups)
+    trained_on = first_scenario.base if scenario_count == 1 else f"{scenario_count} scenarios"
+    score_label = f"{first_scenario.metric.replace('_', ' ')} on validation episodes"
+    figure = Curves(f"{plan.agent} on {trained_on}", "steps", score_label)
     for point in curve:
         figure.add(plan.agent, point["step"], Estimate(point["value"], point["low"], point["high"]))
-    for name, score in rivals.items():
-        for step in (0, curve[-1]["step"]):
-            figure.add(name, step, score)
+    for name, score in baselines.items():
+        figure.add(name, 0, score)
+        figure.add(name, curve[-1]["step"], score)
     return figure

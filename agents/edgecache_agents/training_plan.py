@@ -6,7 +6,7 @@ import shlex
 from dataclasses import dataclass
 from typing import Any
 
-from edgecache_agents.catalog import SCENARIOS, STEPS, check_agent
+from edgecache_agents.catalog import AGENTS, find_agent
 from edgecache_env import EdgeCacheError, Scenario, load_scenario
 from edgecache_env.data.data_sets import paths_of
 from edgecache_env.loading.setup import Setup
@@ -15,8 +15,11 @@ from edgecache_env.scenario.ids import DATA_SET_OF
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.seeds import TRAINING_SEEDS
 
-_SEEDS_A_RUN, _SEEDS_A_START = 100_000, 100  # training seeds set aside for a run, and for each of its starts
+# The training seeds that are set aside for a run, and within those for each time that it starts or resumes.
+_SEEDS_A_RUN = 100_000
+_SEEDS_A_START = 100
 _MOST_CHECKPOINTS = _SEEDS_A_RUN // _SEEDS_A_START
+# The entries of a schedule, each with its least and greatest value.
 _LIMITS = {
     "seed": (0, len(TRAINING_SEEDS) // _SEEDS_A_RUN - 1),
     "steps": (1, 10**12),
@@ -26,45 +29,35 @@ _LIMITS = {
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`schedule` has the seed, steps, checkpoints and validation_episodes, and `words` name the scenarios."""
+class TrainingPlan:
+    """All that defines one training run.
+
+    Attributes:
+        setups: the scenarios to train on. One may be listed several times.
+        schedule: the run's `seed`, `steps`, `checkpoints` and `validation_episodes`.
+        command: the `edgecache train` command that makes this run.
+    """
 
     agent: str
     setups: list[Setup]
     schedule: dict[str, int]
-    words: list[str]
+    command: str
 
     @classmethod
-    def of(cls, agent: str, env: Any, schedule: dict[str, Any], settings: dict[str, Any]) -> "Plan":
-        check_agent(agent)
-        given = list(env) if isinstance(env, list | tuple) else [env] * (env is not None)
-        if len(given) > 1 and agent not in SCENARIOS:
-            raise EdgeCacheError(f"{agent} trains on one scenario; {' and '.join(SCENARIOS)} take several.")
-        setups = [_training_part(source, settings) for source in given or SCENARIOS.get(agent, [FLAGSHIP])]
-        if len(metrics := {setup.scenario.objective for setup in setups}) > 1:
-            raise EdgeCacheError(f"The scenarios need one objective, not {' and '.join(sorted(metrics))}.")
-        schedule = schedule | ({"steps": STEPS[agent]} if schedule["steps"] is None else {})
-        for name, (low, high) in _LIMITS.items():
-            if not isinstance(schedule[name], int) or not low <= schedule[name] <= high:
-                raise EdgeCacheError(f"{name} should be a whole number from {low} to {high:,}, not {schedule[name]!r}.")
-        if len(setups) == 1:
-            names, changes = [setups[0].scenario.base], _changes(setups[0].scenario)
-        else:
-            names = [os.fspath(each) if isinstance(each, str | os.PathLike) else "FILE" for each in given]
-            changes = dict(settings.get("scenario") or {}) if isinstance(settings.get("scenario"), dict) else {}
-            changes |= {key: value for key, value in settings.items() if key != "scenario"}
-        words = [word for name in names for word in ("--env", name)]
-        words += [word for name in _LIMITS for word in (f"--{name.replace('_', '-')}", str(schedule[name]))]
-        words += [word for key, value in changes.items() for word in ("--set", f"{key}={_as_setting(value)}")]
-        return cls(agent, setups, schedule, words)
+    def of(cls, agent: str, env: Any, schedule: dict[str, Any], settings: dict[str, Any]) -> "TrainingPlan":
+        """Check the arguments of `train`, and fill in the agent's defaults."""
+        default_steps = find_agent(agent).steps
+        sources = _as_list(env)
+        setups = _training_setups(agent, sources, settings)
+        if schedule["steps"] is None:
+            schedule = schedule | {"steps": default_steps}
+        _check_schedule(schedule)
+        return cls(agent, setups, schedule, _command(agent, sources, setups, schedule, settings))
 
     @property
-    def distinct(self) -> list[Setup]:
+    def distinct_setups(self) -> list[Setup]:
+        """The setups, with each scenario only once."""
         return list({setup.scenario: setup for setup in self.setups}.values())
-
-    @property
-    def command(self) -> str:
-        return shlex.join(["edgecache", "train", self.agent, *self.words, "--out", "DIR"])
 
     def stored(self) -> dict[str, Any]:
         """What a checkpoint must agree with to be resumed."""
@@ -72,32 +65,70 @@ class Plan:
         return {"agent": self.agent, "scenario": first, "others": others} | self.schedule
 
     def differences(self, about: dict[str, Any]) -> list[str]:
-        """From the run that a checkpoint describes. Loading its scenarios fills in any newer setting."""
-        scenarios = [_portable(Scenario(**each)) for each in (about["scenario"], *about.get("others", ()))]
-        same = {
-            "agent": about["agent"] == self.agent,
-            "scenario": scenarios == [_portable(s.scenario) for s in self.setups],
-        }
-        return [
-            key for key, holds in (same | {k: about[k] == v for k, v in self.schedule.items()}).items() if not holds
-        ]
+        """The names of what differs between this run and the one that a checkpoint describes."""
+        # Loading the stored scenarios fills in any newer setting.
+        stored_scenarios = [_portable(Scenario(**stored)) for stored in (about["scenario"], *about.get("others", ()))]
+        differing = []
+        if about["agent"] != self.agent:
+            differing.append("agent")
+        if stored_scenarios != [_portable(setup.scenario) for setup in self.setups]:
+            differing.append("scenario")
+        return differing + [name for name, value in self.schedule.items() if about[name] != value]
 
-    def first_seed(self, start: int) -> int:
-        """A resumed run meets new episodes."""
-        return TRAINING_SEEDS[self.schedule["seed"] * _SEEDS_A_RUN + start % _MOST_CHECKPOINTS * _SEEDS_A_START]
+    def learner_seed(self, checkpoints_made: int) -> int:
+        """The seed for a learner that starts after so many checkpoints. So a resumed run meets new episodes."""
+        first_of_run = self.schedule["seed"] * _SEEDS_A_RUN
+        return TRAINING_SEEDS[first_of_run + (checkpoints_made % _MOST_CHECKPOINTS) * _SEEDS_A_START]
+
+    def next_checkpoint(self, done: int) -> int:
+        """The first step after `done` at which a checkpoint is due. They are evenly spaced, and rounded up."""
+        total = self.schedule["steps"]
+        checkpoints = self.schedule["checkpoints"]
+        number = done * checkpoints // total + 1
+        return min(total, (total * number + checkpoints - 1) // checkpoints)
+
+
+def _as_list(env: Any) -> list[ScenarioSource]:
+    """The `env` of `train`, which is none, one scenario or several."""
+    if env is None:
+        return []
+    return list(env) if isinstance(env, list | tuple) else [env]
+
+
+def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[str, Any]) -> list[Setup]:
+    """The scenarios that were asked for, or else the agent's default ones, loaded."""
+    scenario_mix = AGENTS[agent].scenario_mix
+    if len(sources) > 1 and not scenario_mix:
+        takers = " and ".join(name for name, other in AGENTS.items() if other.scenario_mix)
+        raise EdgeCacheError(f"{agent} trains on one scenario; {takers} take several.")
+    if not sources:
+        sources = list(scenario_mix) if scenario_mix else [FLAGSHIP]
+    setups = [_training_part(source, settings) for source in sources]
+    objectives = {setup.scenario.objective for setup in setups}
+    if len(objectives) > 1:
+        raise EdgeCacheError(f"The scenarios need one objective, not {' and '.join(sorted(objectives))}.")
+    return setups
 
 
 def _training_part(source: ScenarioSource, settings: dict[str, Any]) -> Setup:
+    """A scenario, loaded. Of a trace it has only the earlier part, which is for training."""
     setup = load_setup(source, **settings)
     if not setup.scenario.is_trace or setup.scenario.trace_split in ("train", "auto"):
         return setup
     if setup.scenario.trace_split == "test":
         raise EdgeCacheError("Training on trace_split=test would spoil the test windows.")
-    return load_setup(source, **settings | {"trace_split": "train"})
+    return load_setup(source, **(settings | {"trace_split": "train"}))
+
+
+def _check_schedule(schedule: dict[str, Any]) -> None:
+    for name, (low, high) in _LIMITS.items():
+        value = schedule[name]
+        if not isinstance(value, int) or not low <= value <= high:
+            raise EdgeCacheError(f"{name} should be a whole number from {low} to {high:,}, not {value!r}.")
 
 
 def _portable(scenario: Scenario) -> Scenario:
-    """Without the place where this machine keeps an id's public trace."""
+    """The scenario without the place where this machine keeps an id's public trace."""
     if scenario.base not in DATA_SET_OF:
         return scenario
     try:
@@ -107,12 +138,47 @@ def _portable(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"trace": None}) if is_public else scenario
 
 
-def _changes(scenario: Scenario) -> dict[str, Any]:
+def _command(
+    agent: str, sources: list[ScenarioSource], setups: list[Setup], schedule: dict[str, int], settings: dict[str, Any]
+) -> str:
+    """The command line for a run. One scenario is written as its id and its changes, and several as they were given."""
+    if len(setups) == 1:
+        env_names = [setups[0].scenario.base]
+        changes = _changes_from_id(setups[0].scenario)
+    else:
+        env_names = [os.fspath(source) if isinstance(source, str | os.PathLike) else "FILE" for source in sources]
+        changes = _given_changes(settings)
+
+    words = ["edgecache", "train", agent]
+    for name in env_names:
+        words += ["--env", name]
+    for name in _LIMITS:
+        words += [f"--{name.replace('_', '-')}", str(schedule[name])]
+    for name, value in changes.items():
+        words += ["--set", f"{name}={_as_setting(value)}"]
+    return shlex.join([*words, "--out", "DIR"])
+
+
+def _changes_from_id(scenario: Scenario) -> dict[str, Any]:
+    """The settings in which a scenario differs from its id, but for those that are None."""
     preset = load_scenario(scenario.base).model_dump(mode="json")
-    return {key: value for key, value in scenario.model_dump(mode="json").items() if value not in (preset[key], None)}
+    own = scenario.model_dump(mode="json")
+    return {name: value for name, value in own.items() if value is not None and value != preset[name]}
 
 
-def _as_setting(value: Any, quoted: bool = False) -> str:
+def _given_changes(settings: dict[str, Any]) -> dict[str, Any]:
+    """The `settings` of `train` in one dict. The command line passes its own as a dict under `scenario`."""
+    nested = settings.get("scenario")
+    changes = dict(nested) if isinstance(nested, dict) else {}
+    return changes | {name: value for name, value in settings.items() if name != "scenario"}
+
+
+def _as_setting(value: Any) -> str:
+    """A value as `--set` takes it: a string as it is, and anything else as in TOML."""
+    return value if isinstance(value, str) else _as_toml(value)
+
+
+def _as_toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_as_setting(each, quoted=True)}" for key, each in value.items()) + "}"
-    return value if isinstance(value, str) and not quoted else json.dumps(value, default=str)
+        return "{" + ", ".join(f"{name} = {_as_toml(entry)}" for name, entry in value.items()) + "}"
+    return json.dumps(value, default=str)

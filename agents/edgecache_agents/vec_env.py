@@ -13,15 +13,20 @@ from edgecache_env.policies.context import layers
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.support.arrays import Array
 
+_SINGLE_SPACES = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
+
 
 class BatchVecEnv(VecEnv):
-    """A `VecEnv` over one batched environment, whose attributes and methods stand for every row's."""
+    """A `VecEnv` over one batched environment, whose attributes and methods stand for every row's.
+
+    A *row* is what Stable-Baselines3 takes for one environment.
+    """
 
     def __init__(
-        self, envs: VectorEnv[Any, Any, Any], rows: int, observations: gym.Space[Any], actions: gym.Space[Any]
+        self, envs: VectorEnv[Any, Any, Any], rows: int, observation_space: gym.Space[Any], action_space: gym.Space[Any]
     ) -> None:
         self.envs = envs
-        super().__init__(rows, observations, actions)
+        super().__init__(rows, observation_space, action_space)
 
     def step_async(self, actions: Array) -> None:
         self._actions = actions
@@ -30,7 +35,7 @@ class BatchVecEnv(VecEnv):
         self.envs.close()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owner = next((each for each in reversed(layers(self.envs)) if hasattr(each, attr_name)), self.envs)
+        owner = next((layer for layer in reversed(layers(self.envs)) if hasattr(layer, attr_name)), self.envs)
         return [getattr(owner, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -39,7 +44,7 @@ class BatchVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        result = self.get_attr(method_name, 0)[0](*arguments, **keywords)
+        result = self._call_once(method_name, arguments, keywords)
         return [result for _ in self._get_indices(indices)]
 
     def env_is_wrapped(
@@ -47,9 +52,16 @@ class BatchVecEnv(VecEnv):
     ) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
+    def _call_once(self, method_name: str, arguments: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+        (method,) = self.get_attr(method_name, indices=0)
+        return method(*arguments, **keywords)
+
 
 class SB3VecEnv(BatchVecEnv):
-    """Equals `DummyVecEnv` over the single environments, whichever autoreset mode `envs` has."""
+    """A batched Gymnasium environment as a Stable-Baselines3 `VecEnv`.
+
+    It equals `DummyVecEnv` over the single environments, whichever autoreset mode `envs` has.
+    """
 
     def __init__(self, envs: VectorEnv[Any, Any, Any]) -> None:
         self._resets_itself = envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
@@ -57,60 +69,69 @@ class SB3VecEnv(BatchVecEnv):
 
     def reset(self) -> VecEnvObs:
         observation, info = self.envs.reset(seed=self._seeds)  # type: ignore[arg-type]
-        self.reset_infos = _by_copy(info, self.num_envs)
+        self.reset_infos = _info_by_env(info, self.num_envs)
         self._reset_seeds()
         self._reset_options()
         return observation  # type: ignore[no-any-return]
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        done, last = terminated | truncated, info.pop("final_obs", None)
-        final, infos = _by_copy(info.pop("final_info", {}), self.num_envs), _by_copy(info, self.num_envs)
-        for copy in np.flatnonzero(done):
-            infos[copy] |= final[copy] | {
-                "terminal_observation": _row(observation, copy) if last is None else last[copy]
-            }
-        for own, cut in zip(infos, (truncated & ~terminated).tolist(), strict=True):
-            own["TimeLimit.truncated"] = cut
+        done = terminated | truncated
+        # Only a batch that resets itself in the same step has these two.
+        final_observations = info.pop("final_obs", None)
+        final_infos = _info_by_env(info.pop("final_info", {}), self.num_envs)
+
+        infos = _info_by_env(info, self.num_envs)
+        for env in np.flatnonzero(done).tolist():
+            last = _observation_of(observation, env) if final_observations is None else final_observations[env]
+            infos[env] |= final_infos[env]
+            infos[env]["terminal_observation"] = last
+        for env_info, ran_out_of_time in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            env_info["TimeLimit.truncated"] = ran_out_of_time
+
         if done.any() and not self._resets_itself:
             observation, _ = self.envs.reset(options={"reset_mask": done.copy()})
         return observation, rewards.astype(np.float32), done, infos
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        own = {"observation_space": "single_observation_space", "action_space": "single_action_space"}
-        values = super().get_attr(own.get(attr_name, attr_name), indices)
+        """The batch's attribute for each env. The spaces and the random generators are those of a single env."""
+        values = super().get_attr(_SINGLE_SPACES.get(attr_name, attr_name), indices)
         if attr_name in ("np_random", "np_random_seed"):
-            return [value[copy] for value, copy in zip(values, self._get_indices(indices), strict=True)]
+            return [by_env[env] for by_env, env in zip(values, self._get_indices(indices), strict=True)]
         return values
 
     def env_method(
         self, method_name: str, *arguments: Any, indices: VecEnvIndices = None, **keywords: Any
     ) -> list[Any]:
-        """The batch's method is called once. Where it answers for every copy, each gets its own part."""
+        """Call the batch's method once. Where it answers for every env, each gets its own part."""
         if method_name in ("reset", "step"):
             raise EdgeCacheError(f"The copies of a batch {method_name} together; call {method_name}() on the VecEnv.")
-        result = self.get_attr(method_name, 0)[0](*arguments, **keywords)
+        result = self._call_once(method_name, arguments, keywords)
         if isinstance(result, Deliveries):
-            return [result.of_env(copy) for copy in self._get_indices(indices)]
-        by_copy = isinstance(result, tuple | list | np.ndarray) and len(result) == self.num_envs
-        return [result[copy] if by_copy else result for copy in self._get_indices(indices)]
+            return [result.of_copy(env) for env in self._get_indices(indices)]
+        if isinstance(result, tuple | list | np.ndarray) and len(result) == self.num_envs:
+            return [result[env] for env in self._get_indices(indices)]
+        return [result for _ in self._get_indices(indices)]
 
     def get_images(self) -> Sequence[Array | None]:
         return self.env_method("render")
 
 
-def _row(batch: Any, copy: Any) -> Any:
-    return (
-        {name: array[copy].copy() for name, array in batch.items()} if isinstance(batch, dict) else batch[copy].copy()
-    )
+def _observation_of(batch: Any, env: int) -> Any:
+    """One env's part of a batched observation, in arrays of its own."""
+    if isinstance(batch, dict):
+        return {name: array[env].copy() for name, array in batch.items()}
+    return batch[env].copy()
 
 
-def _by_copy(info: dict[str, Any], copies: int) -> list[dict[str, Any]]:
-    """Gymnasium's batched info as a dict for each copy. Under `_key` it says which copies have `key`."""
-    infos: list[dict[str, Any]] = [{} for _ in range(copies)]
+def _info_by_env(info: dict[str, Any], num_envs: int) -> list[dict[str, Any]]:
+    """Gymnasium's batched info as a dict for each env. Under `_key`, that info says which envs have `key`."""
+    infos: list[dict[str, Any]] = [{} for _ in range(num_envs)]
     for key, batch in info.items():
-        if not key.startswith("_"):
-            values = _by_copy(batch, copies) if isinstance(batch, dict) else np.asarray(batch).tolist()
-            for copy in np.flatnonzero(info.get(f"_{key}", np.ones(copies))).tolist():
-                infos[copy][key] = values[copy]
+        if key.startswith("_"):
+            continue
+        values = _info_by_env(batch, num_envs) if isinstance(batch, dict) else np.asarray(batch).tolist()
+        has_key = info.get(f"_{key}", np.ones(num_envs))
+        for env in np.flatnonzero(has_key).tolist():
+            infos[env][key] = values[env]
     return infos

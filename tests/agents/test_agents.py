@@ -46,8 +46,9 @@ def test_an_agent_learns_to_find_the_favorite(agent, steps, tmp_path):
 
 
 def test_the_forecaster_learns_to_predict_better_than_it_started(tmp_path):
+    from edgecache_agents.forecast import Forecaster
     from edgecache_agents.history import DemandHistory, as_batch
-    from edgecache_agents.networks import Forecaster, frozen
+    from edgecache_agents.networks import frozen
     from edgecache_agents.weights import Weights
 
     def error(folder):
@@ -243,11 +244,11 @@ def test_a_bad_training_command_is_named(edgecache, tmp_path, arguments, cause):
 
 
 def test_ppo_values_what_is_held_past_an_episodes_end():
-    from edgecache_agents.ppo import learner
+    from edgecache_agents.ppo import ppo_learner
     from edgecache_env.loading.sources import load_setup
 
     def rewards(value):
-        model = learner(load_setup(TINY, slots=20), 10**9, "cpu").model
+        model = ppo_learner(load_setup(TINY, slots=20), 10**9, "cpu").model
         model.policy.predict_values = lambda features: torch.full((len(features), 1), value)
         model.train = lambda: None
         return model.learn(1).rollout_buffer.rewards
@@ -255,3 +256,12 @@ def test_ppo_values_what_is_held_past_an_episodes_end():
     gained = rewards(10.0) - rewards(0.0)
     np.testing.assert_allclose(gained[[19, 39]], 0.85 * 10, atol=1e-4)
     assert not np.delete(gained, [19, 39], axis=0).any()
+
+
+def test_listing_the_agents_imports_no_torch():
+    code = """
+import sys
+import edgecache_agents.commands, edgecache_agents.policies
+print("torch" in sys.modules)
+"""
+    assert python(code).strip() == "False"

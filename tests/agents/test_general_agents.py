@@ -11,7 +11,7 @@ import pytest
 
 import edgecache_agents
 from edgecache_agents import policies
-from edgecache_agents.catalog import SCENARIOS
+from edgecache_agents.catalog import find_agent
 from edgecache_env import SHIFT_IDS, EdgeCacheError, Snapshot, evaluate, load_scenario, make_policy
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.wrappers.local import LocalViews
@@ -19,7 +19,7 @@ from helpers import assert_same, make, snapshots
 
 torch = pytest.importorskip("torch")
 
-from edgecache_agents.generalist.knowledge import physical, with_fitted_sets, with_platoons  # noqa: E402
+from edgecache_agents.generalist.knowledge import with_fitted_zipf, with_observed_platoons, without_hidden_settings  # noqa: E402
 from edgecache_agents.mappo.features import CellMemory  # noqa: E402
 from edgecache_agents.weights import Weights  # noqa: E402
 
@@ -90,9 +90,12 @@ def test_an_agent_plays_the_same_whatever_it_is_told_of_the_id_and_the_models(ag
 def test_the_generalist_works_out_the_platoons_and_the_flexible_law():
     for size in (1, 3, 8):
         env = make("EdgeCache-Streets-v0", platoon_size=size)
-        assert with_platoons(Snapshot(physical(env.scenario), env.reset(seed=0)[0])).platoon_size == size
+        assert (
+            with_observed_platoons(Snapshot(without_hidden_settings(env.scenario), env.reset(seed=0)[0])).platoon_size
+            == size
+        )
     env = make("EdgeCache-Flexible-v0", zipf=1.25)
-    assert with_fitted_sets(physical(env.scenario), env.reset(seed=0)[0]["popularity"]).zipf == 1.25
+    assert with_fitted_zipf(without_hidden_settings(env.scenario), env.reset(seed=0)[0]["popularity"]).zipf == 1.25
 
 
 def test_a_cell_recovers_its_own_requests_from_its_local_observations():
@@ -100,7 +103,7 @@ def test_a_cell_recovers_its_own_requests_from_its_local_observations():
     memory, views, expected = CellMemory(env.scenario, 8), LocalViews(env.scenario), np.zeros((8, 200))
     last = None
     for view in snapshots(env):
-        memory.see(views.stacked(view.observation))
+        memory.observe(views.stacked(view.observation))
         expected *= 0.5 ** (1 / 100)
         if last:
             cell, file = last.fastest_cell[view.requests.user], view.requests.files[:, 0]
@@ -133,7 +136,7 @@ def test_shipped_weights_are_small_and_met_no_scenario_of_the_shift_suite(agent,
     assert path.stat().st_size < 1e6
     assert about["command"].startswith(f"edgecache train {agent} --seed {run} ")
     trained = [about["scenario"], *about["others"]]
-    assert len(trained) == len(SCENARIOS[agent])
+    assert len(trained) == len(find_agent(agent).scenario_mix)
     assert {(each["trace"], each["trace_split"]) for each in trained} <= {(None, "all"), (None, "auto")}
     assert set(SHIFT_IDS) < set(SUITES["shift-v1"].episodes)
     for shifted in map(load_scenario, SHIFT_IDS):

@@ -10,140 +10,252 @@ from edgecache_env.planning import DemandEstimator, RequestLaw, revealed_law
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel
 
-HALF_LIVES = (0.6, 1.5, 4.0, 12.0, 60.0, 2000.0)
-_DECAYS = np.array([0.5 ** (1 / slots) for slots in HALF_LIVES], np.float32)
-_COUNTED = 2 * len(HALF_LIVES) + 1  # a community's own counts, everyone's, and a law in which all files are equal
-_REMEMBERED = 2000  # requests, on which the estimates are judged
-_ACTIVITY_DECAY, _PRIOR_REQUESTS = 0.92, 3.0
+HALF_LIVES = (0.6, 1.5, 4.0, 12.0, 60.0, 2000.0)  # in slots. A `scale` is an index into them.
+_DECAYS = np.array([0.5 ** (1 / half_life) for half_life in HALF_LIVES], np.float32)
+_EVERYONE = -1  # the row of the counts that pools all communities
+
+# Where each kind of component lies among the mixture's weights.
+_FIRST_COMMUNITY = 0
+_FIRST_POOLED = _FIRST_COMMUNITY + len(HALF_LIVES)
+_UNIFORM = _FIRST_POOLED + len(HALF_LIVES)
+_FIRST_PERSONAL = _UNIFORM + 1
+_SHORT_MEMORIES = [_FIRST_COMMUNITY, _FIRST_COMMUNITY + 1, _FIRST_POOLED, _FIRST_POOLED + 1]
+
+_WINDOW = 2000  # the latest requests, on which the components are judged
+_COMPONENT_PRIOR = 0.1  # requests credited to every component, so that a weight near 0 can grow again
+_ACTIVITY_DECAY = 0.92  # each slot
+_ACTIVITY_PRIOR = 3.0  # requests credited to every user, which pull the users' rates together
+_NEGLIGIBLE = 1e-15  # A smaller count is set to 0, since denormal numbers are slow.
+
+
+def viewing_model(scenario: Scenario) -> Viewing:
+    """The agent's model of demand that comes in sessions. It has the longest of the half-lives."""
+    return Viewing(scenario, half_life=HALF_LIVES[-1], pooling=0.5)
 
 
 class MixedDemand:
-    """The weights of the mix maximize the likelihood of the latest requests, by expectation-maximization.
+    """A mixture model of the next request: P(file | user) = Σₖ weightₖ · Pₖ(file | user).
+
+    Its *components* Pₖ are, in order:
+
+    - the file's share of the past requests of the user's community, at each half-life;
+    - its share of everyone's past requests (*pooled*), at each half-life;
+    - the uniform law, 1 ÷ files;
+    - with social demand or sessions only, two *personal* laws, which differ from user to user.
+
+    In each slot, one step of expectation-maximization moves the weights toward those under which the latest requests
+    were likeliest.
 
     Attributes:
         counts: discounted requests, [half-lives, communities + 1, files]; the last row is everyone's.
-        shares: the same, with each row divided by all its requests.
-        weights: of each estimate: the communities' counts, everyone's, equal files, then any laws for each user.
+        shares: the same, with each row divided by all its requests, those for files outside the catalog included.
+        weights: of the components; they sum to 1.
+        slots_seen: the number of slots whose requests have been counted.
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        s = self._scenario = scenario
-        self.counts = np.zeros((len(HALF_LIVES), s.community_count + 1, s.files), np.float32)
-        self.shares = np.full_like(self.counts, 1 / s.files)
-        self._totals = np.zeros(self.counts.shape[:2], np.float32)
-        self._social = SocialFeed(s, DemandEstimator(s, 1.0, 0.0)) if s.demand == "social" else None
-        self._viewing = Viewing(s, HALF_LIVES[-1], 0.5) if s.demand == "sessions" else None
-        self._by_user = np.zeros((2 if self._social or self._viewing else 0, s.users, s.files), np.float32)
-        self.weights = np.full(_COUNTED + len(self._by_user), 1 / (_COUNTED + len(self._by_user)))
-        self._chances, self._seen = np.zeros((len(self.weights), _REMEMBERED)), 0
-        self._asked = np.zeros(s.users)
-        self.slots, self._recent_slots = -1, 0.0  # those whose requests were seen, and the same discounted
+        self._scenario = scenario
+        rows = scenario.community_count + 1
+        self.counts = np.zeros((len(HALF_LIVES), rows, scenario.files), np.float32)
+        self.shares = np.full_like(self.counts, 1 / scenario.files)
+        self._totals = np.zeros((len(HALF_LIVES), rows), np.float32)
+
+        self._social: SocialFeed | None = None
+        self._viewing: Viewing | None = None
+        if scenario.demand == "social":
+            self._social = SocialFeed(scenario, DemandEstimator(scenario, half_life=1.0, pooling=0.0))
+        elif scenario.demand == "sessions":
+            self._viewing = viewing_model(scenario)
+        personal_count = 2 if self._social or self._viewing else 0
+        self._personal_laws = np.zeros((personal_count, scenario.users, scenario.files), np.float32)
+
+        components = _FIRST_PERSONAL + personal_count
+        self.weights = np.full(components, 1 / components)
+        self._likelihoods = np.zeros((components, _WINDOW))  # a ring buffer with a column for each request
+        self._requests_recorded = 0
+
+        self.slots_seen = -1  # An episode's first observation follows no slot.
+        self._discounted_slots = 0.0
+        self._requests_by_user = np.zeros(scenario.users)  # discounted
 
     def update(self, snapshot: Snapshot) -> RequestLaw:
-        """Call it with every observation of an episode. Returns the law of the coming slot."""
-        s, (user, files, *_) = self._scenario, snapshot.requests
-        asked = user, snapshot.community, files
-        for array in (self.counts, self.shares, self._by_user):
-            array[..., snapshot.new_files] = 0
-        self._seen = _remember(*asked, self.shares, self._by_user, self._chances, self._seen)
-        _reweigh(self._chances, min(self._seen, _REMEMBERED), self.weights)
-        _count(*asked, self.counts, self._totals, self.shares)
-        self._asked = _ACTIVITY_DECAY * self._asked + np.bincount(user, minlength=s.users)
-        self.slots += 1
-        self._recent_slots = _ACTIVITY_DECAY * self._recent_slots + (self.slots > 0)
-        if s.reveal_popularity:
-            return revealed_law(snapshot)
-        keenness = self._asked + _PRIOR_REQUESTS
-        activity = keenness * (self._asked.sum() / keenness.sum() / max(self._recent_slots, 1))
-        popularity = _mixed(self.shares, self.weights)
-        if not len(self._by_user):
-            return RequestLaw(popularity, snapshot.community, activity)
-        self._by_user[:] = self._laws_by_user(snapshot)
-        personal = np.einsum("e,euf->uf", self.weights[_COUNTED:], self._by_user)
-        return RequestLaw(popularity[snapshot.community] + personal, np.arange(s.users), activity)
+        """Learn from the last slot's requests, and return the law of the coming slot.
 
-    def _laws_by_user(self, snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:
+        Call it with every observation of an episode, in order.
+        """
+        self._forget(snapshot.new_files)
+        # The components are judged on these requests before they count them.
+        self._update_weights(snapshot)
+        requests = snapshot.requests
+        _count_requests(requests.user, requests.files, snapshot.community, self.counts, self._totals, self.shares)
+        self._count_activity(requests.user)
+        if self._scenario.reveal_popularity:
+            return revealed_law(snapshot)
+        return self._estimated_law(snapshot)
+
+    def short_memory_weight(self) -> float:
+        """The weight of the components with the two shortest half-lives. It is high where demand changes fast."""
+        return float(self.weights[_SHORT_MEMORIES].sum())
+
+    def pooled_weight(self) -> float:
+        """The weight of the components that count everyone. It is high where the communities' tastes are alike."""
+        return float(self.weights[_FIRST_POOLED:_UNIFORM].sum())
+
+    def pooled_counts(self, half_life: float) -> FloatArray:
+        """Everyone's discounted requests at one of the `HALF_LIVES`, [files]."""
+        return np.asarray(self.counts[HALF_LIVES.index(half_life), _EVERYONE])
+
+    def _forget(self, new_files: IntArray) -> None:
+        """Clear the numbers that a rolling catalog has just given to other files."""
+        self.counts[..., new_files] = 0
+        self.shares[..., new_files] = 0
+        self._personal_laws[..., new_files] = 0
+
+    def _update_weights(self, snapshot: Snapshot) -> None:
+        self._requests_recorded = _record_likelihoods(
+            users=snapshot.requests.user,
+            files=snapshot.requests.files,
+            community=snapshot.community,
+            shares=self.shares,
+            personal_laws=self._personal_laws,
+            likelihoods=self._likelihoods,
+            recorded=self._requests_recorded,
+        )
+        _expectation_maximization_step(self._likelihoods, min(self._requests_recorded, _WINDOW), self.weights)
+
+    def _count_activity(self, users: IntArray) -> None:
+        latest = np.bincount(users, minlength=self._scenario.users)
+        self._requests_by_user = _ACTIVITY_DECAY * self._requests_by_user + latest
+        self.slots_seen += 1
+        if self.slots_seen > 0:
+            self._discounted_slots = _ACTIVITY_DECAY * self._discounted_slots + 1
+
+    def _activity(self) -> FloatArray:
+        """Each user's expected requests a slot: everyone's recent rate, split by the users' smoothed counts."""
+        smoothed = self._requests_by_user + _ACTIVITY_PRIOR
+        rate_per_count = self._requests_by_user.sum() / smoothed.sum() / max(self._discounted_slots, 1)
+        return np.asarray(smoothed * rate_per_count)
+
+    def _estimated_law(self, snapshot: Snapshot) -> RequestLaw:
+        """The mixture, with a row for each community, or for each user where there are personal laws."""
+        by_community = _mix_by_community(self.shares, self.weights)
+        if not len(self._personal_laws):
+            return RequestLaw(by_community, row=snapshot.community, activity=self._activity())
+        self._personal_laws[:] = self._next_personal_laws(snapshot)
+        personal = np.einsum("k,kuf->uf", self.weights[_FIRST_PERSONAL:], self._personal_laws)
+        by_user = by_community[snapshot.community] + personal
+        return RequestLaw(by_user, row=np.arange(self._scenario.users), activity=self._activity())
+
+    def _next_personal_laws(self, snapshot: Snapshot) -> tuple[FloatArray, FloatArray]:
+        """The two personal components for the coming slot, each [users, files]: lasting taste, and what comes next."""
         if self._social:
-            self._social.share = self.weights[-1] / self.weights[-2:].sum()
+            # The agent is not told what share of requests follows the friends' feed, so the weights estimate it.
+            liking_weight, feed_weight = self.weights[_FIRST_PERSONAL:]
+            self._social.share = feed_weight / (liking_weight + feed_weight)
             self._social.update(snapshot)
             return self._social.liking, self._social.feed
         assert self._viewing
         self._viewing.update(snapshot)
-        tastes = self._viewing.tastes(snapshot, 0)
-        return tastes.laws[0][tastes.row], laws_by_slot(tastes, 0)[0]
+        tastes = self._viewing.tastes(snapshot, slots_ahead=0)
+        long_run = tastes.laws[0][tastes.row]
+        coming_slot = laws_by_slot(tastes, slots_ahead=0)[0]
+        return long_run, coming_slot
 
 
 @kernel
-def _remember(
+def _record_likelihoods(
     users: IntArray,
-    community: IntArray,
     files: IntArray,
+    community: IntArray,
     shares: FloatArray,
-    by_user: FloatArray,
-    out: FloatArray,
-    seen: int,
+    personal_laws: FloatArray,
+    likelihoods: FloatArray,
+    recorded: int,
 ) -> int:
-    """Note the chance that each estimate gave these requests, in a ring. Returns how many were noted in all."""
-    scales = len(shares)
+    """Write the chance that each component gave each requested file into the ring `likelihoods` [components, window].
+
+    `recorded` is the number of columns written so far in the episode. Returns that number afterwards.
+    """
+    scales, _, catalog_size = shares.shape
+    window = likelihoods.shape[1]
     for request, user in enumerate(users):
         for file in files[request]:
-            if file >= 0:
-                chances = out[:, seen % out.shape[1]]
-                for scale in range(scales):
-                    chances[scale], chances[scales + scale] = (
-                        shares[scale, community[user], file],
-                        shares[scale, -1, file],
-                    )
-                chances[2 * scales] = 1 / shares.shape[2]
-                for law in range(len(by_user)):
-                    chances[_COUNTED + law] = by_user[law, user, file]
-                seen += 1
-    return seen
+            if file < 0:  # outside the catalog
+                continue
+            column = likelihoods[:, recorded % window]
+            for scale in range(scales):
+                column[_FIRST_COMMUNITY + scale] = shares[scale, community[user], file]
+                column[_FIRST_POOLED + scale] = shares[scale, _EVERYONE, file]
+            column[_UNIFORM] = 1 / catalog_size
+            for law in range(len(personal_laws)):
+                column[_FIRST_PERSONAL + law] = personal_laws[law, user, file]
+            recorded += 1
+    return recorded
 
 
 @kernel
-def _reweigh(chances: FloatArray, requests: int, weights: FloatArray) -> None:
-    """One step of expectation-maximization. A tenth of a request for each keeps a weight able to grow again."""
-    mixed, credit = np.zeros(requests), np.full(len(weights), 0.1)
-    for estimate in range(len(weights)):
+def _expectation_maximization_step(likelihoods: FloatArray, requests: int, weights: FloatArray) -> None:
+    """Update `weights` in place, from the first `requests` columns of `likelihoods`.
+
+    Component k's *responsibility* for a request is weightₖ · Pₖ ÷ Σⱼ weightⱼ · Pⱼ. Its new weight is in proportion to
+    the sum of its responsibilities, plus the prior.
+    """
+    components = len(weights)
+    mixture = np.zeros(requests)
+    for component in range(components):
         for request in range(requests):
-            mixed[request] += weights[estimate] * chances[estimate, request]
+            mixture[request] += weights[component] * likelihoods[component, request]
+
+    responsibility = np.full(components, _COMPONENT_PRIOR)
     for request in range(requests):
-        inverse = 1 / mixed[request]
-        for estimate in range(len(weights)):
-            credit[estimate] += weights[estimate] * chances[estimate, request] * inverse
-    weights[:] = credit / credit.sum()
+        inverse = 1 / mixture[request]
+        for component in range(components):
+            responsibility[component] += weights[component] * likelihoods[component, request] * inverse
+    weights[:] = responsibility / responsibility.sum()
 
 
 @kernel
-def _count(
-    users: IntArray, community: IntArray, files: IntArray, counts: FloatArray, totals: FloatArray, shares: FloatArray
+def _count_requests(
+    users: IntArray, files: IntArray, community: IntArray, counts: FloatArray, totals: FloatArray, shares: FloatArray
 ) -> None:
-    scales, rows, catalog = counts.shape
+    """Discount `counts` and their rows' `totals` by one slot, add the requests, and work out `shares` anew."""
+    scales, rows, catalog_size = counts.shape
     for scale in range(scales):
         for row in range(rows):
-            totals[scale, row] *= _DECAYS[scale] * (totals[scale, row] > 1e-15)
-            for file in range(catalog):
+            if totals[scale, row] > _NEGLIGIBLE:
+                totals[scale, row] *= _DECAYS[scale]
+            else:
+                totals[scale, row] = 0
+            for file in range(catalog_size):
                 count = counts[scale, row, file] * _DECAYS[scale]
-                counts[scale, row, file] = count if count > 1e-15 else 0  # Denormals are slow.
+                counts[scale, row, file] = count if count > _NEGLIGIBLE else 0
+
         for request, user in enumerate(users):
             for file in files[request]:
-                for row in (community[user], rows - 1):
+                for row in (community[user], rows + _EVERYONE):
                     totals[scale, row] += 1
-                    counts[scale, row, file] += file >= 0
+                    if file >= 0:  # A file outside the catalog counts only toward the total.
+                        counts[scale, row, file] += 1
+
+        uniform = np.float32(1 / catalog_size)
         for row in range(rows):
             total = totals[scale, row]
-            for file in range(catalog):
-                shares[scale, row, file] = counts[scale, row, file] / total if total else np.float32(1 / catalog)
+            for file in range(catalog_size):
+                shares[scale, row, file] = counts[scale, row, file] / total if total else uniform
 
 
 @kernel
-def _mixed(shares: FloatArray, weights: FloatArray) -> FloatArray:
+def _mix_by_community(shares: FloatArray, weights: FloatArray) -> FloatArray:
+    """The weighted sum of all components but the personal ones, [communities, files]."""
     scales, rows, files = shares.shape
-    out = np.full((rows - 1, files), weights[2 * scales] / files)
-    for row in range(rows - 1):
+    communities = rows - 1
+    mixture = np.full((communities, files), weights[_UNIFORM] / files)
+    for community in range(communities):
         for scale in range(scales):
-            own, pooled = weights[scale], weights[scales + scale]
+            own_weight = weights[_FIRST_COMMUNITY + scale]
+            pooled_weight = weights[_FIRST_POOLED + scale]
             for file in range(files):
-                out[row, file] += own * shares[scale, row, file] + pooled * shares[scale, -1, file]
-    return out
+                own = own_weight * shares[scale, community, file]
+                pooled = pooled_weight * shares[scale, _EVERYONE, file]
+                mixture[community, file] += own + pooled
+    return mixture

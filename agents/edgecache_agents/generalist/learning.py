@@ -1,9 +1,9 @@
-"""Trains the agent on reward, in generations that each draw one scenario and one episode.
+"""Trains the agent on reward, in *generations* that each draw one scenario and one episode.
 
-The evolved networks learn by evolution strategies, after Salimans et al. (2017). Pairs of versions, with the same
-noise added to and taken from the weights, all play the episode, and the weights move towards the better of each pair.
-The world depends on no action, so the versions meet the same requests, and predictions are made once for all of them.
-The appraiser learns from the same episodes.
+The evolved networks learn by evolution strategies, after Salimans et al. (2017). The population is made of pairs,
+with the same noise added to and taken from the weights. All play the episode, and the weights move toward the better
+of each pair. The world depends on no action, so the members meet the same requests, and predictions are made once for
+all of them. The appraiser learns from the same episodes.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,91 +12,119 @@ from typing import Any
 import numpy as np
 import torch
 
-from edgecache_agents.generalist.appraisal import Appraised, Memory, examples, misjudgment
-from edgecache_agents.generalist.player import Networks, Versions
+from edgecache_agents.generalist.player import GeneralistNetworks, Population
+from edgecache_agents.generalist.replay import Appraisal, ReplayBuffer, poisson_loss, training_examples
 from edgecache_agents.generalist.searching import needs_no_network
-from edgecache_agents.learner import Learner
-from edgecache_env import EdgeCacheError
+from edgecache_agents.learner import Learner, descend, set_learning_rate
+from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.loading.setup import Setup
 from edgecache_env.seeds import episode_seed
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.vector import EdgeCacheVectorEnv
 
 SETTINGS: dict[str, Any] = {
-    "pairs": {"instant": 4, "queued": 16},
-    "noise": 0.25,
+    "pairs": {"instant": 4, "queued": 16},  # in the population, by the kind of `fetching`
+    "noise": 0.25,  # its standard deviation
     "learning_rate": 0.04,
     "weight_decay": 0.05,
     "appraiser_learning_rate": 8e-3,
-    "appraiser_updates": 40,  # a generation
+    "appraiser_updates": 40,  # in a generation
     "appraiser_batch": 2048,
     "episodes_remembered": 6,  # of each scenario
 }
-_LEAST_SPREAD = 0.002  # of the mean reward. Where versions differ by less, a generation counts for less.
+_LEAST_SPREAD = 0.002  # of the mean reward. Where a pair's members differ by less, a generation counts for less.
 
 
 class GeneralistLearner(Learner):
-    """A step is one slot of one version. It runs on the CPU, whatever the device."""
+    """Trains `generalist`. A step is one slot of one member. It runs on the CPU, whatever the device."""
 
-    starts_as_a_policy = True
+    validates_before_training = True
 
     def __init__(self, setups: Sequence[Setup], seed: int, device: str) -> None:
-        for s in (setup.scenario for setup in setups):
-            if not s.is_queued and needs_no_network(s):
-                raise EdgeCacheError(
-                    f"generalist has nothing to learn on this form of {s.base}. It only plans where users are "
-                    "flexible, or where popularity is revealed and fetching is free."
-                )
-        self._rng, self.settings = np.random.default_rng(seed), SETTINGS
-        self._envs = [EdgeCacheVectorEnv(2 * SETTINGS["pairs"][s.scenario.fetching], s, threads=1) for s in setups]
-        self._memory = Memory(self._rng, SETTINGS["episodes_remembered"])
-        self.network = self.whole = self._networks = Networks(seed)
-        self.optimizers = [
-            torch.optim.AdamW(self._networks.evolved.parameters(), weight_decay=SETTINGS["weight_decay"]),
-            torch.optim.Adam(self._networks.appraiser.parameters()),
+        for setup in setups:
+            _check_has_something_to_learn(setup.scenario)
+        self.settings = SETTINGS
+        self._rng = np.random.default_rng(seed)
+        self._envs_by_scenario = [
+            EdgeCacheVectorEnv(2 * SETTINGS["pairs"][setup.scenario.fetching], setup, threads=1) for setup in setups
         ]
-        self._latest: dict[str, float] = {}
+        self._replay = ReplayBuffer(self._rng, SETTINGS["episodes_remembered"])
+
+        self._networks = GeneralistNetworks(seed)
+        self.network = self._networks
+        self.all_networks = self._networks
+        self._evolved_optimizer = torch.optim.AdamW(
+            self._networks.evolved.parameters(), weight_decay=SETTINGS["weight_decay"]
+        )
+        self._appraiser_optimizer = torch.optim.Adam(self._networks.appraiser.parameters())
+        self.optimizers = [self._evolved_optimizer, self._appraiser_optimizer]
+        self._diagnostics: dict[str, float] = {}
 
     def learn(self, done: int, until: int, total: int, advance: Callable[[int], None]) -> int:
         while done < until:
-            for optimizer, rate in zip(self.optimizers, ("learning_rate", "appraiser_learning_rate"), strict=True):
-                optimizer.param_groups[0]["lr"] = SETTINGS[rate] * max(1 - done / total, 0.02)
-            envs, log = self._envs[index := int(self._rng.integers(len(self._envs)))], list[Appraised]()
-            self._evolve(envs, log)
-            if log:
-                self._memory.add(index, examples(log))
+            set_learning_rate(self._evolved_optimizer, SETTINGS["learning_rate"], done, total)
+            set_learning_rate(self._appraiser_optimizer, SETTINGS["appraiser_learning_rate"], done, total)
+            scenario_index = int(self._rng.integers(len(self._envs_by_scenario)))
+            envs = self._envs_by_scenario[scenario_index]
+
+            appraisals = self._evolve(envs)
+            if appraisals:
+                self._replay.add(scenario_index, training_examples(appraisals))
                 self._fit_appraiser()
-            done += (steps := envs.num_envs * envs.scenario.slots)
+
+            steps = envs.num_envs * envs.scenario.slots
+            done += steps
             advance(steps)
         return done
 
     def diagnostics(self) -> dict[str, float]:
-        return self._latest
+        return self._diagnostics
 
-    def _evolve(self, envs: EdgeCacheVectorEnv, log: list[Appraised]) -> None:
-        appraiser, weights = self._networks.for_acting(envs.scenario)
-        noise = self._rng.standard_normal((envs.num_envs // 2, len(weights)), np.float32)
-        observation, _ = envs.reset(seed=[episode_seed(None, self._rng)] * envs.num_envs)
-        tried: FloatArray = weights + SETTINGS["noise"] * np.concatenate([noise, -noise])
-        versions, earned = (
-            Versions(envs.episode_scenarios[0], appraiser, tried, self._rng, log),
-            np.zeros(envs.num_envs),
-        )
+    def _evolve(self, envs: EdgeCacheVectorEnv) -> list[Appraisal]:
+        """Take one step of evolution strategies. Returns the episode's appraisals; queued fetching has none."""
+        pairs = envs.num_envs // 2
+        weights = self._networks.evolved_weights(envs.scenario)
+        noise = self._rng.standard_normal((pairs, len(weights)), np.float32)
+        mean_rewards, appraisals = self._play(envs, weights + SETTINGS["noise"] * np.concatenate([noise, -noise]))
+
+        with_noise_added, with_noise_taken = mean_rewards.reshape(2, pairs)
+        differences = with_noise_added - with_noise_taken
+        spread = float(np.sqrt(np.mean(differences**2)))
+        reward_gradient = np.einsum("p,pw->w", differences / (spread + _LEAST_SPREAD), noise)
+
+        self._evolved_optimizer.zero_grad()
+        self._networks.evolved[envs.scenario.fetching].grad = torch.from_numpy(-reward_gradient).float()
+        self._evolved_optimizer.step()
+        self._diagnostics["train/spread_between_pairs"] = spread
+        return appraisals
+
+    def _play(self, envs: EdgeCacheVectorEnv, weights: FloatArray) -> tuple[FloatArray, list[Appraisal]]:
+        """Play one new episode with each row of `weights`. Returns each one's mean reward, and the appraisals."""
+        seed = episode_seed(None, self._rng)
+        observations, _ = envs.reset(seed=[seed] * envs.num_envs)
+        appraisals: list[Appraisal] = []
+        appraiser = self._networks.frozen_appraiser()
+        population = Population(envs.episode_scenarios[0], appraiser, weights, self._rng, log=appraisals)
+
+        mean_rewards = np.zeros(envs.num_envs)
         for _ in range(envs.scenario.slots):
-            observation, rewards, *_ = envs.step(versions.act(observation))
-            earned += rewards / envs.scenario.slots
-
-        gains = np.subtract(*earned.reshape(2, -1))
-        spread = self._latest["train/spread_between_pairs"] = float(np.sqrt(np.mean(gains**2)))
-        self.optimizers[0].zero_grad()
-        uphill = np.einsum("p,pw->w", gains / (spread + _LEAST_SPREAD), noise)
-        self._networks.evolved[envs.scenario.fetching].grad = torch.from_numpy(-uphill).float()
-        self.optimizers[0].step()
+            observations, rewards, *_ = envs.step(population.act(observations))
+            mean_rewards += rewards / envs.scenario.slots
+        return mean_rewards, appraisals
 
     def _fit_appraiser(self) -> None:
         for _ in range(SETTINGS["appraiser_updates"]):
-            if (batch := self._memory.batch(SETTINGS["appraiser_batch"])) is not None:
-                self.optimizers[1].zero_grad()
-                (loss := misjudgment(self._networks.appraiser, batch)).backward()
-                self.optimizers[1].step()
-                self._latest["train/appraiser_loss"] = loss.item()
+            examples = self._replay.sample(SETTINGS["appraiser_batch"])
+            if examples is None:
+                return
+            loss = poisson_loss(self._networks.appraiser, examples)
+            descend(self._appraiser_optimizer, loss)
+            self._diagnostics["train/appraiser_loss"] = loss.item()
+
+
+def _check_has_something_to_learn(scenario: Scenario) -> None:
+    if not scenario.is_queued and needs_no_network(scenario):
+        raise EdgeCacheError(
+            f"generalist has nothing to learn on this form of {scenario.base}. It only plans where users are "
+            "flexible, or where popularity is revealed and fetching is free."
+        )

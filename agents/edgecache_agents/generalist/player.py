@@ -1,4 +1,4 @@
-"""The agent as a policy, and several versions of it side by side."""
+"""The agent's networks, a population that plays with them, and the agent as a policy."""
 
 from copy import deepcopy
 
@@ -7,36 +7,59 @@ import torch
 from numpy.random import Generator
 from torch import nn
 
-from edgecache_agents.generalist import at_once, queued
-from edgecache_agents.generalist.appraisal import Appraised, appraiser
-from edgecache_agents.generalist.knowledge import physical, with_platoons
-from edgecache_agents.generalist.searching import Searching, needs_no_network
+from edgecache_agents.generalist.appraiser import make_appraiser
+from edgecache_agents.generalist.instant import INSTANT_NETWORK, InstantPlanner
+from edgecache_agents.generalist.knowledge import with_observed_platoons, without_hidden_settings
+from edgecache_agents.generalist.queued import QUEUED_NETWORK, QueuedPlanner
+from edgecache_agents.generalist.replay import Appraisal
+from edgecache_agents.generalist.searching import SearchingPlanner, needs_no_network
 from edgecache_agents.history import as_batch
+from edgecache_agents.networks import seeded_torch
 from edgecache_agents.weights import Weights
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.support.arrays import Array, FloatArray, Observation
 
 
-class Networks(nn.Module):
-    """The appraiser, and an evolved network for each kind of `fetching`. Until trained, they change nothing."""
+class GeneralistNetworks(nn.Module):
+    """All that the agent learns. Until trained, the networks leave the planner's values as they are.
+
+    Attributes:
+        evolved: the flat weights of an evolved network, for each kind of `fetching`.
+        appraiser: used where fetching is instant.
+    """
 
     def __init__(self, seed: int) -> None:
         super().__init__()
-        rng, shapes = np.random.default_rng(seed), {"instant": at_once.SHAPE, "queued": queued.SHAPE}
+        rng = np.random.default_rng(seed)
         self.evolved = nn.ParameterDict(
-            {name: torch.from_numpy(shape.first_weights(rng)) for name, shape in shapes.items()}
+            {
+                "instant": torch.from_numpy(INSTANT_NETWORK.initial_weights(rng)),
+                "queued": torch.from_numpy(QUEUED_NETWORK.initial_weights(rng)),
+            }
         )
-        with torch.random.fork_rng([]):
-            torch.manual_seed(seed)
-            self.appraiser = appraiser()
+        with seeded_torch(seed):
+            self.appraiser = make_appraiser()
 
-    def for_acting(self, scenario: Scenario) -> tuple[nn.Module, FloatArray]:
-        acting = deepcopy(self.appraiser).double().requires_grad_(requires_grad=False)
-        return acting, self.evolved[scenario.fetching].detach().numpy().copy()
+    def frozen_appraiser(self) -> nn.Module:
+        """The appraiser as it is now, in float64, for acting."""
+        return deepcopy(self.appraiser).double().requires_grad_(requires_grad=False)
+
+    def evolved_weights(self, scenario: Scenario) -> FloatArray:
+        """The weights of this scenario's evolved network, as they are now."""
+        weights: FloatArray = self.evolved[scenario.fetching].detach().numpy().copy()
+        return weights
 
 
-class Versions:
-    """One episode, played at once with each row of `weights` [versions, size] as the evolved network."""
+class Population:
+    """Several versions of the agent, its *members*, which play one episode side by side in a batch of envs.
+
+    All envs must have the same seed. The members then meet the same world, and it is predicted once for all of them.
+
+    Args:
+        weights: of each member's evolved network, [members, weights].
+        rng: for local search.
+        log: for training, a list to which each slot's `Appraisal` is added, where the appraiser is used.
+    """
 
     def __init__(
         self,
@@ -44,40 +67,55 @@ class Versions:
         appraiser: nn.Module,
         weights: FloatArray,
         rng: Generator,
-        log: list[Appraised] | None = None,
+        log: list[Appraisal] | None = None,
     ) -> None:
-        self._scenario, self._appraiser, self._weights, self._log = physical(scenario), appraiser, weights, log
-        self._searching = Searching(self._scenario, rng)
-        self._planner: at_once.AtOnce | queued.Queued | None = None
+        self._scenario = without_hidden_settings(scenario)
+        self._appraiser = appraiser
+        self._weights = weights
+        self._log = log
+        self._searching = SearchingPlanner(self._scenario, rng)
+        self._planner: InstantPlanner | QueuedPlanner | None = None  # It is made from the first observation.
 
-    def act(self, batch: Observation) -> Array:
-        s = self._scenario
-        view, caches = Snapshot(s, {name: array[0] for name, array in batch.items()}), Snapshot(s, batch)
+    def act(self, observations: Observation) -> Array:
+        """Each member's action, [members, cells, files], from a batched observation."""
+        batch = Snapshot(self._scenario, observations)
+        snapshot = Snapshot(self._scenario, {name: array[0] for name, array in observations.items()})
         if self._planner is None:
-            known = with_platoons(view)
-            self._planner = queued.Queued(known) if s.is_queued else at_once.AtOnce(known, self._appraiser, self._log)
-        if isinstance(self._planner, queued.Queued):
-            return self._planner.scores(view, caches, self._weights)
-        law = self._planner.law(view)
-        if needs_no_network(s):
-            return np.array([self._searching.place(view, law)] * len(self._weights), np.float32)
-        return self._planner.place(view, law, caches, self._weights).astype(np.float32)
+            self._planner = self._make_planner(snapshot)
+
+        if isinstance(self._planner, QueuedPlanner):
+            return self._planner.scores(snapshot, batch, self._weights)
+        law = self._planner.observe(snapshot)
+        if needs_no_network(self._scenario):
+            placement = self._searching.place(snapshot, law)
+            return np.array([placement] * len(self._weights), np.float32)
+        return self._planner.place(snapshot, law, batch, self._weights).astype(np.float32)
+
+    def _make_planner(self, first: Snapshot) -> InstantPlanner | QueuedPlanner:
+        scenario = with_observed_platoons(first)
+        if scenario.is_queued:
+            return QueuedPlanner(scenario)
+        return InstantPlanner(scenario, self._appraiser, self._log)
 
 
-class Player:
-    """With no `weights` it is the planner alone, as it is before training."""
+class GeneralistPlayer:
+    """The agent as a policy: a population of one. With no `weights` it is the planner alone, as before training."""
 
     plays_unwrapped = True
 
     def __init__(self, scenario: Scenario, weights: Weights | None) -> None:
-        networks = Networks(seed=0)
-        if weights:
+        networks = GeneralistNetworks(seed=0)
+        if weights is not None:
             weights.fill(networks)
-        self._scenario, (self._appraiser, self._weights) = scenario, networks.for_acting(scenario)
+        self._scenario = scenario
+        self._appraiser = networks.frozen_appraiser()
+        self._weights = networks.evolved_weights(scenario)
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
-        self._only = Versions(self._scenario, self._appraiser, self._weights[None], np.random.default_rng(seed))
+        rng = np.random.default_rng(seed)
+        self._population = Population(self._scenario, self._appraiser, self._weights[None], rng)
 
     def act(self, observation: Observation) -> Array:
-        return np.asarray(self._only.act(as_batch(self._scenario, observation).observation)[0])
+        actions = self._population.act(as_batch(self._scenario, observation).observation)
+        return np.asarray(actions[0])

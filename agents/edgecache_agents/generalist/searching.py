@@ -1,10 +1,14 @@
-"""Where routing, congestion or flexible users make a copy's value depend on much else: planning, and no network."""
+"""The planner that uses no network: greedy, and then local search.
+
+It plays where users are flexible, or where nothing is unknown. Routing, congestion or flexible users can make a
+copy's value depend on much else, and the search counts that.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
-from edgecache_agents.generalist.at_once import HORIZON
-from edgecache_agents.generalist.knowledge import with_fitted_sets
+from edgecache_agents.generalist.instant import HORIZON
+from edgecache_agents.generalist.knowledge import with_fitted_zipf
 from edgecache_baselines.chen import RestaurantGame
 from edgecache_baselines.planners.fetch_aware import plan_with_fetches
 from edgecache_baselines.planners.flexible_gains import is_listable
@@ -13,43 +17,69 @@ from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw
 from edgecache_env.support.arrays import BoolArray
 
-_TRIES, _TRIES_WHEN_STILL = 150, 600
+# The swaps and moves that one search tries.
+_TRIES = 150
+_TRIES_WHEN_UNCHANGED = 600
 
 
 def needs_no_network(scenario: Scenario) -> bool:
-    """With flexible users it has no values to correct. With the true law and free fetching, nothing is unknown."""
+    """Whether the networks have nothing to correct.
+
+    With flexible users, a copy has no value of its own. With the true law and free fetching, nothing is unknown.
+    """
     return scenario.flexibility > 1 or (scenario.reveal_popularity and not scenario.fetch_cost)
 
 
-class Searching:
+class SearchingPlanner:
     """Greedy, and then local search where the rules of delivery mislead greedy."""
 
     def __init__(self, scenario: Scenario, rng: Generator) -> None:
-        self._scenario, self._rng = scenario, rng
-        self._slot = self._still = 0
+        self._scenario = scenario
+        self._rng = rng
+        self._slot = 0  # The first is 1.
+        self._unchanged_slots = 0  # in a row, with the law and the links of the slot before
         self._last: tuple[RequestLaw, Snapshot] | None = None
 
-    def place(self, view: Snapshot, law: RequestLaw) -> BoolArray:
+    def place(self, snapshot: Snapshot, law: RequestLaw) -> BoolArray:
+        """The coming slot's placement, [cells, files]. Call it with every observation of an episode."""
         self._slot += 1
-        self._still = self._still + 1 if self._is_as_before(view, law) else 0
-        self._last = law, view
-        if self._still.bit_count() > 1:  # While nothing changes, it searches ever more rarely.
-            return view.placement
-        if self._scenario.flexibility > 1 and self._slot.bit_count() == 1:
-            self._scenario = with_fitted_sets(self._scenario, law.popularity)
-        s, view = self._scenario, Snapshot(self._scenario, view.observation)
-        placement = plan_with_fetches(view, law, HORIZON, keep_ties=True)
-        if misleads_greedy(s) and is_listable(s):
-            # Where any holder may serve, Chen et al.'s game is a start that spreads the load.
-            other = (
-                RestaurantGame(s).solve(view, law) > 0 if s.routing == "spread" and self._slot == 1 else view.placement
-            )
-            draws = self._rng.random((_TRIES_WHEN_STILL if self._still else _TRIES, DRAWS_A_TRY))
-            search(view, law, placement, other, HORIZON, draws)
+        self._unchanged_slots = self._unchanged_slots + 1 if self._is_unchanged(snapshot, law) else 0
+        self._last = (law, snapshot)
+        # While nothing changes it plans ever more rarely: after 1, 2, 4, 8 ... slots.
+        if self._unchanged_slots > 0 and not _is_power_of_two(self._unchanged_slots):
+            return snapshot.placement
+
+        if self._scenario.flexibility > 1 and _is_power_of_two(self._slot):
+            self._scenario = with_fitted_zipf(self._scenario, law.popularity)
+        snapshot = Snapshot(self._scenario, snapshot.observation)
+        placement = plan_with_fetches(snapshot, law, HORIZON, keep_ties=True)
+        if misleads_greedy(self._scenario) and is_listable(self._scenario):
+            self._improve(placement, snapshot, law)
         return placement
 
-    def _is_as_before(self, view: Snapshot, law: RequestLaw) -> bool:
+    def _improve(self, placement: BoolArray, snapshot: Snapshot, law: RequestLaw) -> None:
+        """Change `placement` in place by local search, which starts from it or from a second placement if no worse."""
+        if self._scenario.routing == "spread" and self._slot == 1:
+            # Where any holder may serve, Chen et al.'s game is a start that spreads the load.
+            second_start = RestaurantGame(self._scenario).solve(snapshot, law) > 0
+        else:
+            second_start = snapshot.placement
+        tries = _TRIES_WHEN_UNCHANGED if self._unchanged_slots else _TRIES
+        draws = self._rng.random((tries, DRAWS_A_TRY))
+        search(snapshot, law, placement, second_start, HORIZON, draws)
+
+    def _is_unchanged(self, snapshot: Snapshot, law: RequestLaw) -> bool:
+        """Whether the law and the links are those of the last slot."""
         if self._last is None:
             return False
-        last_law, last = self._last
-        return all(map(np.array_equal, (*law, view.link_rate), (*last_law, last.link_rate)))
+        last_law, last_snapshot = self._last
+        return (
+            np.array_equal(law.popularity, last_law.popularity)
+            and np.array_equal(law.row, last_law.row)
+            and np.array_equal(law.activity, last_law.activity)
+            and np.array_equal(snapshot.link_rate, last_snapshot.link_rate)
+        )
+
+
+def _is_power_of_two(number: int) -> bool:
+    return number.bit_count() == 1

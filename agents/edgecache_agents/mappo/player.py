@@ -13,44 +13,47 @@ from edgecache_env import Scenario
 from edgecache_env.support.arrays import Array, Observation
 from edgecache_env.wrappers.local import LocalViews
 
-_SHARPNESS = 4.0  # A good policy is nearly sure of most files, and this lets it become so in few updates.
+_HIDDEN_UNITS = 32
+_OUTPUT_GAIN = 4.0  # A good policy is nearly sure of most files, and this lets it become so in few updates.
 
 
 class Actor(nn.Module):
-    """A score for each file that a cell chooses among."""
+    """The network that scores a cell's shortlisted files: from their `FEATURES` [..., features] to scores [...]."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.layers = perceptron(FEATURES, 32, 32, 1)
+        self.layers = perceptron(FEATURES.count, _HIDDEN_UNITS, _HIDDEN_UNITS, 1)
 
     def forward(self, features: Tensor) -> Tensor:
-        scores: Tensor = _SHARPNESS * self.layers(features)[..., 0]
+        scores: Tensor = _OUTPUT_GAIN * self.layers(features)[..., 0]
         return scores
 
 
 class CellPlayer:
-    """A cell takes its best-scoring files."""
+    """The policy of one cell, which takes its best-scoring files."""
 
     def __init__(self, scenario: Scenario, actor: nn.Module) -> None:
-        self._scenario, self._actor = scenario, actor
+        self._scenario = scenario
+        self._actor = actor
         self.reset()
 
     def __deepcopy__(self, memo: dict[int, object]) -> "CellPlayer":
-        copied = CellPlayer(self._scenario, self._actor)  # The actor never changes, so the cells can share it.
-        copied._memory = deepcopy(self._memory, memo)
-        return copied
+        twin = CellPlayer(self._scenario, self._actor)  # The actor never changes, so the cells can share it.
+        twin._memory = deepcopy(self._memory, memo)
+        return twin
 
     def reset(self, seed: int | None = None) -> None:
-        self._memory = CellMemory(self._scenario, 1)
+        self._memory = CellMemory(self._scenario, cells=1)
 
     def act(self, observation: Observation) -> Array:
-        seen = self._memory.see({name: array[None] for name, array in observation.items()})
-        scores = self._actor(torch.from_numpy(seen.of_listed()[0]).double()).numpy()
+        known = self._memory.observe({name: array[None] for name, array in observation.items()})
+        scores = self._actor(torch.from_numpy(known.of_shortlist()[0]).double()).numpy()
         action = np.zeros(self._scenario.files, np.float32)
-        action[seen.listed[0]] = scores / (1 + np.abs(scores))
+        action[known.shortlist[0]] = scores / (1 + np.abs(scores))  # into the action's range, −1 to 1
         return action
 
 
-def team(scenario: Scenario, weights: Weights) -> dict[str, CellPlayer]:
+def cell_players(scenario: Scenario, weights: Weights) -> dict[str, CellPlayer]:
+    """The agent as a per-cell policy: a player for each cell, by the cell's name."""
     actor = frozen(Actor, weights)
-    return {agent: CellPlayer(scenario, actor) for agent in LocalViews(scenario).agents}
+    return {cell_name: CellPlayer(scenario, actor) for cell_name in LocalViews(scenario).agents}

@@ -61,8 +61,8 @@ class CellEnvs:
         self.slots_left -= 1
         return copy_rewards(self._envs, before, self._snapshot).astype(np.float32).reshape(self._rows, -1)
 
-    def critic_inputs(self) -> FloatArray:
-        """The `CRITIC_INPUTS` of each shortlisted file, [rows, listed, inputs]."""
+    def critic_inputs(self, actor_inputs: FloatArray) -> FloatArray:
+        """The `CRITIC_INPUTS` of each shortlisted file, [rows, listed, inputs], given `known.of_shortlist()`."""
         num_envs = self._envs.num_envs
         cells = self.scenario.cells
         in_reach = (self._snapshot.observation["link_rate"] > 0).astype(np.float32)  # [envs, users, cells]
@@ -72,13 +72,12 @@ class CellEnvs:
         # One product makes both weighted sums.
         weights = np.stack([nearby_weights, equal_weights], axis=2).reshape(num_envs, 2 * cells, cells)
         sums = weights @ self.known.features.reshape(num_envs, cells, -1)
-        nearby, overall = sums.reshape(self._rows, 2, FEATURES.count, -1).swapaxes(0, 1)
-
         shortlist = self.known.shortlist
+        listed_sums = CellFeatures(sums.reshape(self._rows, 2 * FEATURES.count, -1), shortlist).of_shortlist()
         inputs = {
-            "this_cell": self.known.of_shortlist(),
-            "cells_nearby": CellFeatures(nearby, shortlist).of_shortlist(),
-            "all_cells": CellFeatures(overall, shortlist).of_shortlist(),
+            "this_cell": actor_inputs,
+            "cells_nearby": listed_sums[..., : FEATURES.count],
+            "all_cells": listed_sums[..., FEATURES.count :],
         }
         return CRITIC_INPUTS.stack(inputs, shortlist.shape, axis=2)
 

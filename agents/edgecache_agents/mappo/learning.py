@@ -138,9 +138,10 @@ class MappoLearner(Learner):
 
     def _play_slot(self, envs: CellEnvs) -> _Transition:
         """Draw which shortlisted files each cell holds, and play one slot so."""
-        features = self._tensor(envs.known.of_shortlist())
+        actor_inputs = envs.known.of_shortlist()
+        features = self._tensor(actor_inputs)
         shortlist = self._tensor(envs.known.shortlist)
-        critic_inputs = self._tensor(envs.critic_inputs())
+        critic_inputs = self._tensor(envs.critic_inputs(actor_inputs))
         capacity_files = self._tensor(envs.capacity_files)
 
         log_odds = self._log_odds(features, capacity_files)

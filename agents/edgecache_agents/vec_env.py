@@ -105,10 +105,10 @@ class SB3VecEnv(BatchVecEnv):
     ) -> list[Any]:
         """Call the batch's method once. Where it answers for every env, each gets its own part."""
         if method_name in ("reset", "step"):
-            raise EdgeCacheError(f"The copies of a batch {method_name} together; call {method_name}() on the VecEnv.")
+            raise EdgeCacheError(f"The envs of a batch {method_name} together; call {method_name}() on the VecEnv.")
         result = self._call_once(method_name, arguments, keywords)
         if isinstance(result, Deliveries):
-            return [result.of_copy(env) for env in self._get_indices(indices)]
+            return [result.of_env(env) for env in self._get_indices(indices)]
         if isinstance(result, tuple | list | np.ndarray) and len(result) == self.num_envs:
             return [result[env] for env in self._get_indices(indices)]
         return [result for _ in self._get_indices(indices)]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from edgecache_baselines.knobs import Limit, hides_popularity, improved, knob, makes_fetching_dear
+from edgecache_baselines.knobs import Limit, fetching_has_a_cost, hides_popularity, improved, knob
 from edgecache_baselines.tuned import tuned_options
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
@@ -165,7 +165,7 @@ class Planner(Baseline):
     period: Count = knob(1, [1, 2, 3, 5, 8, 12, 20, 35, 60, 100, 200, 500, 1000, 5000])
     half_life: Positive = knob(8.0, HALF_LIVES, hides_popularity)
     pooling: Share = knob(0.2, POOLINGS, _has_counts_to_pool)
-    frugal: bool = knob(True, [False, True], makes_fetching_dear)
+    frugal: bool = knob(True, [False, True], fetching_has_a_cost)
     keep_bonus: NonNegative = knob(0.0, [0.0, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0, 16.0, 50.0, 200.0], _queues_fetches)
     keep_ties: bool = improved(True, earlier=False)
 
@@ -183,7 +183,7 @@ class Planner(Baseline):
 
         law = self.estimator.law(snapshot)
         plan = self.solve(snapshot, law)
-        if self.frugal and makes_fetching_dear(self.scenario):
+        if self.frugal and fetching_has_a_cost(self.scenario):
             plan = _without_useless_fetches(plan, snapshot, law)
         if self.keep_bonus or self.scenario.is_queued:
             self._priority = _ranked_by_local_demand(plan, snapshot, law, self.keep_bonus)

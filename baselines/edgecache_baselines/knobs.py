@@ -89,7 +89,7 @@ def charges_for_fetching(scenario: Scenario) -> bool:
     return scenario.fetch_cost > 0
 
 
-def makes_fetching_dear(scenario: Scenario) -> bool:
+def fetching_has_a_cost(scenario: Scenario) -> bool:
     """Whether a fetch costs anything: a charge, or the wait in a queue."""
     return charges_for_fetching(scenario) or scenario.is_queued
 

@@ -9,7 +9,7 @@ from edgecache_env.support.arrays import Array, Observation
 
 
 @dataclass
-class Calling:
+class FunctionPolicy:
     """The policy whose action is `function(observation, **options)`."""
 
     function: Callable[..., Any]

@@ -14,7 +14,7 @@ import gymnasium as gym
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.context import PolicyContext
-from edgecache_env.policies.functions import Calling
+from edgecache_env.policies.functions import FunctionPolicy
 from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory, is_per_cell_name
 from edgecache_env.policies.options import SPACE_PARAMETERS, option_values, split_options
 from edgecache_env.policies.per_cell import CellPolicies, Team
@@ -130,7 +130,7 @@ def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> An
     if not callable(policy):
         raise _not_a_policy(policy)
     if _takes_observations(policy):
-        return Calling(policy, option_values(policy, context.scenario, options))
+        return FunctionPolicy(policy, option_values(policy, context.scenario, options))
     factory_options, model_options = split_options(policy, options)
     built = _call_factory(policy, context, factory_options)
     return _with_options(built, context, model_options)
@@ -199,9 +199,9 @@ def _as_policy(built: Any, context: PolicyContext) -> Policy:
     if isinstance(built, Policy):
         return built
     if hasattr(built, "act"):
-        return Calling(built.act)
+        return FunctionPolicy(built.act)
     if callable(built):
-        return Calling(built)
+        return FunctionPolicy(built)
     raise _not_a_policy(built)
 
 

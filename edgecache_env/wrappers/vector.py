@@ -95,6 +95,3 @@ class Flat(VectorWrapper):
 def _envs_with_final_observation(info: dict[str, Any]) -> IntArray:
     """The envs that were reset within this step, so that `info["final_obs"]` has their episode's last observation."""
     return np.flatnonzero(info.get("_final_obs", ()))
-
-
-FormWrapper = AdapterWrapper  # the name that `edgecache_agents.recipes` imports

@@ -265,3 +265,15 @@ import edgecache_agents.commands, edgecache_agents.policies
 print("torch" in sys.modules)
 """
     assert python(code).strip() == "False"
+
+
+def test_a_recipe_can_be_made_and_changed_as_in_earlier_releases():
+    from dataclasses import replace
+
+    from stable_baselines3 import A2C, PPO
+
+    from edgecache_agents.recipes import RECIPES, Recipe
+
+    assert Recipe(algorithm=A2C, form=None, copies=2, settings={}).algorithm is A2C
+    changed = replace(RECIPES["sb3-ppo"], copies=4)
+    assert (changed.algorithm, changed.copies) == (PPO, 4)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgecache_baselines.planners.look_ahead.outlook import laws_by_slot
-from edgecache_baselines.planners.look_ahead.viewing import Viewing
+from edgecache_baselines.planners.look_ahead.viewing import SessionEstimator
 from edgecache_baselines.planners.predicting.social_feed import SocialFeed
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import DemandEstimator, RequestLaw, revealed_law
@@ -28,9 +28,9 @@ _ACTIVITY_PRIOR = 3.0  # requests credited to every user, which pull the users' 
 _NEGLIGIBLE = 1e-15  # A smaller count is set to 0, since denormal numbers are slow.
 
 
-def viewing_model(scenario: Scenario) -> Viewing:
+def viewing_model(scenario: Scenario) -> SessionEstimator:
     """The agent's model of demand that comes in sessions. It has the longest of the half-lives."""
-    return Viewing(scenario, half_life=HALF_LIVES[-1], pooling=0.5)
+    return SessionEstimator(scenario, half_life=HALF_LIVES[-1], pooling=0.5)
 
 
 class MixedDemand:
@@ -61,7 +61,7 @@ class MixedDemand:
         self._totals = np.zeros((len(HALF_LIVES), rows), np.float32)
 
         self._social: SocialFeed | None = None
-        self._viewing: Viewing | None = None
+        self._viewing: SessionEstimator | None = None
         if scenario.demand == "social":
             self._social = SocialFeed(scenario, DemandEstimator(scenario, half_life=1.0, pooling=0.0))
         elif scenario.demand == "sessions":

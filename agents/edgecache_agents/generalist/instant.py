@@ -16,7 +16,7 @@ from edgecache_agents.generalist.replay import Appraisal
 from edgecache_agents.generalist.scaling import as_factor, normalized_difference
 from edgecache_agents.inputs import NamedInputs
 from edgecache_baselines.planners.greedy import greedy
-from edgecache_baselines.planners.look_ahead.travel import Travel
+from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
 from edgecache_baselines.planners.marginal_gain import tie_margin
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw, Routes
@@ -57,7 +57,7 @@ class InstantPlanner:
 
     def __init__(self, scenario: Scenario, appraiser: nn.Module, log: list[Appraisal] | None) -> None:
         self._demand = MixedDemand(scenario)
-        self._travel = Travel(scenario)
+        self._travel = MovementPredictor(scenario)
         self._appraiser = appraiser
         self._log = log
 

@@ -9,9 +9,9 @@ from edgecache_agents.generalist.evolved import EvolvedNetwork
 from edgecache_agents.generalist.scaling import as_factor, normalized_difference
 from edgecache_agents.inputs import Group, NamedInputs
 from edgecache_baselines.planners.look_ahead.outlook import Outlook, UsualLoad
-from edgecache_baselines.planners.look_ahead.schedule import Worth, files_a_slot, schedule
-from edgecache_baselines.planners.look_ahead.travel import Travel
-from edgecache_baselines.planners.look_ahead.viewing import Tastes, Viewing
+from edgecache_baselines.planners.look_ahead.schedule import Worth, backhaul_files_per_slot, schedule
+from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
+from edgecache_baselines.planners.look_ahead.viewing import RequestModel, SessionEstimator
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.support.arrays import FloatArray
 
@@ -68,7 +68,7 @@ class QueuedPlanner:
     """Scores files for every member of a population. They play one episode, and differ only in their caches."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._travel = Travel(scenario)
+        self._travel = MovementPredictor(scenario)
         self._usual_load = UsualLoad()
         self._demand = viewing_model(scenario) if scenario.demand == "sessions" else MixedDemand(scenario)
 
@@ -81,7 +81,7 @@ class QueuedPlanner:
             weights: of `QUEUED_NETWORK`, [members, weights].
         """
         outlook = self._predict_requests(snapshot)
-        backhaul_files = files_a_slot(snapshot)
+        backhaul_files = backhaul_files_per_slot(snapshot)
         misses = _relayed_misses(outlook, batch)
         terms = _schedule_terms(snapshot, outlook, weights, backhaul_files=backhaul_files, misses=misses)
 
@@ -101,11 +101,11 @@ class QueuedPlanner:
     def _predict_requests(self, snapshot: Snapshot) -> Outlook:
         """Take in an observation, and return each cell's expected requests in the next slots."""
         self._travel.update(snapshot)
-        if isinstance(self._demand, Viewing):
+        if isinstance(self._demand, SessionEstimator):
             self._demand.update(snapshot)
             tastes = self._demand.tastes(snapshot, _SLOTS_AHEAD)
         else:
-            tastes = Tastes.without_sessions(self._demand.update(snapshot))
+            tastes = RequestModel.without_sessions(self._demand.update(snapshot))
         visits = self._travel.visits(snapshot, _SLOTS_AHEAD)
         usual_load = self._usual_load.update(snapshot, tastes)
         return Outlook.of(visits, tastes, _SLOTS_AHEAD, usual_load)

@@ -12,7 +12,7 @@ from edgecache_agents.generalist.knowledge import with_fitted_zipf
 from edgecache_baselines.chen import RestaurantGame
 from edgecache_baselines.planners.fetch_aware import plan_with_fetches
 from edgecache_baselines.planners.flexible_gains import is_listable
-from edgecache_baselines.planners.local_search.policy import DRAWS_A_TRY, misleads_greedy, search
+from edgecache_baselines.planners.local_search.policy import DRAWS_PER_TRY, misleads_greedy, search
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw
 from edgecache_env.support.arrays import BoolArray
@@ -65,7 +65,7 @@ class SearchingPlanner:
         else:
             second_start = snapshot.placement
         tries = _TRIES_WHEN_UNCHANGED if self._unchanged_slots else _TRIES
-        draws = self._rng.random((tries, DRAWS_A_TRY))
+        draws = self._rng.random((tries, DRAWS_PER_TRY))
         search(snapshot, law, placement, second_start, HORIZON, draws)
 
     def _is_unchanged(self, snapshot: Snapshot, law: RequestLaw) -> bool:

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from edgecache_baselines.base import TINY, Follower
-from edgecache_baselines.knobs import knob, makes_fetching_dear
+from edgecache_baselines.knobs import fetching_has_a_cost, knob
 from edgecache_baselines.online.classic import Queues
 from edgecache_baselines.online.savings import past_savings
 from edgecache_env import Snapshot
@@ -28,7 +28,7 @@ class QLRUDelta(Follower):
 
     _: KW_ONLY
     q: Share = knob(0.2, [0.0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
-    free_only: bool = knob(False, [False, True], makes_fetching_dear)
+    free_only: bool = knob(False, [False, True], fetching_has_a_cost)
 
     def start(self, snapshot: Snapshot) -> None:
         self._queues = Queues(snapshot)
@@ -53,7 +53,7 @@ class QLRUDelta(Follower):
 
     def _may_insert(self, now: Snapshot, cells: IntArray, files: IntArray) -> BoolArray:
         """Whether each of these cells may insert the file that stands beside it in `files`."""
-        if self.free_only and makes_fetching_dear(self.scenario):
+        if self.free_only and fetching_has_a_cost(self.scenario):
             return np.asarray(now.in_hand[cells, files] == 1)
         return np.ones(len(cells), np.bool_)
 

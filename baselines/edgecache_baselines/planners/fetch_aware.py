@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 from edgecache_baselines.base import Planner
-from edgecache_baselines.knobs import charges_for_fetching, knob, makes_fetching_dear
+from edgecache_baselines.knobs import charges_for_fetching, fetching_has_a_cost, knob
 from edgecache_baselines.planners.marginal_gain import plan_greedily
 from edgecache_env import Snapshot
 from edgecache_env.planning.estimate import RequestLaw
@@ -28,7 +28,7 @@ class FetchAwareGreedy(Planner):
     horizon: Positive = knob(
         4.0, [0.01, 0.1, 0.25, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, 10.0, 20.0, 50.0, 200.0, 1000.0], charges_for_fetching
     )
-    frugal: bool = knob(False, [False, True], makes_fetching_dear)  # It wastes no fetch to begin with.
+    frugal: bool = knob(False, [False, True], fetching_has_a_cost)  # It wastes no fetch to begin with.
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
         return plan_with_fetches(snapshot, law, self.horizon, self.keep_ties)

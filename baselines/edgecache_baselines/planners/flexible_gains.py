@@ -109,6 +109,6 @@ class _NewHitChances:
         if key not in self._known:
             by_rank = self._files_by_rank[row]
             chance = np.empty(len(covered))
-            chance[by_rank] = self._sets.sole_hope(covered[by_rank])
+            chance[by_rank] = self._sets.new_hit_chance(covered[by_rank])
             self._known[key] = chance
         return self._known[key]

@@ -9,7 +9,7 @@ from edgecache_env import EdgeCacheEnv, Scenario, Snapshot
 from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.loading.setup import Setup
 from edgecache_env.planning import Routes
-from edgecache_env.policies.functions import Calling
+from edgecache_env.policies.functions import FunctionPolicy
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 
 
@@ -31,7 +31,7 @@ class BestStatic:
     def play(self, setup: Setup, seed: int) -> Played:
         setup = with_hindsight(setup, seed)
         placement = _best_placement(setup, seed)
-        return play(Calling(lambda _: placement), EdgeCacheEnv(setup), seed)
+        return play(FunctionPolicy(lambda _: placement), EdgeCacheEnv(setup), seed)
 
 
 def _best_placement(setup: Setup, seed: int) -> BoolArray:

@@ -73,7 +73,7 @@ class Model:
         """Whether some pipeline leads from the context's spaces to the model's."""
         return bool(self._pipelines(context))
 
-    def policy(self, context: PolicyContext) -> "Predicting":
+    def policy(self, context: PolicyContext) -> "ModelPolicy":
         """The policy that plays the model in this context as it was trained. An error says what is missing for that."""
         masks = self._mask_function(context)
         training = self._checked_training(context, masks_settled=masks is not None or self.masks == NONE)
@@ -85,7 +85,7 @@ class Model:
             steps = self._with_normalizing(steps, pipeline, statistics)
 
         action_is_flat = self._action_space(context).shape != pipeline.action_space.shape
-        return Predicting(
+        return ModelPolicy(
             model=self.model,
             adapter=pipeline.adapter,
             steps=steps,
@@ -233,7 +233,7 @@ def _check_not_normalized_twice(context: PolicyContext, training: TrainingWrappe
 
 
 @dataclass
-class Predicting:
+class ModelPolicy:
     """The policy that plays a model. In each slot: observation → adapter → steps → `predict` → adapter → scores.
 
     Attributes:

@@ -9,8 +9,8 @@ import pytest
 from edgecache_baselines import bound
 from edgecache_baselines.planners.look_ahead.outlook import Outlook
 from edgecache_baselines.planners.look_ahead.schedule import Worth, schedule
-from edgecache_baselines.planners.look_ahead.travel import Travel
-from edgecache_baselines.planners.look_ahead.viewing import Viewing
+from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
+from edgecache_baselines.planners.look_ahead.viewing import SessionEstimator
 from edgecache_env import EdgeCacheError, Snapshot, evaluate, evaluate_yardstick, make_policy, wrappers
 from edgecache_env.benchmark.plan import quick_policies
 from edgecache_env.seeds import VALIDATION_SEEDS
@@ -22,7 +22,7 @@ STREETS = "EdgeCache-Streets-v0"
 def predicted_and_actual(reveal, ahead):
     env = make(STREETS, reveal_popularity=reveal, slots=150)
     views, s = list(snapshots(env)), env.scenario
-    travel, viewing, predicted, actual = Travel(s), Viewing(s, 1e9, 0), [], []
+    travel, viewing, predicted, actual = MovementPredictor(s), SessionEstimator(s, 1e9, 0), [], []
     for slot, view in enumerate(views[: -ahead - 1]):
         travel.update(view), viewing.update(view)
         outlook = Outlook.of(travel.visits(view, ahead), viewing.tastes(view, ahead), ahead, np.zeros((9, 1)))

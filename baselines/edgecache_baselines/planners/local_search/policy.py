@@ -14,7 +14,7 @@ from edgecache_env.planning import RequestLaw, Routes
 from edgecache_env.scenario.settings import CountOrZero
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
-DRAWS_A_TRY = 5  # the uniform random numbers from which one move is made
+DRAWS_PER_TRY = 5  # the uniform random numbers from which one move is made
 
 
 @dataclass
@@ -38,7 +38,7 @@ class LocalSearch(FetchAwareGreedy):
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
         placement = super().solve(snapshot, law)
         if is_listable(self.scenario) and not _greedy_is_exact(snapshot):
-            draws = self.rng.random((self.tries, DRAWS_A_TRY))
+            draws = self.rng.random((self.tries, DRAWS_PER_TRY))
             search(snapshot, law, placement, other=snapshot.wanted, horizon=self.horizon, draws=draws)
         return placement
 
@@ -55,7 +55,7 @@ def search(
 
     Args:
         horizon: the slots over which the cost of a fetch is spread.
-        draws: uniform random numbers, a row for each move to try, [tries, DRAWS_A_TRY].
+        draws: uniform random numbers, a row for each move to try, [tries, DRAWS_PER_TRY].
     """
     scenario = snapshot.scenario
     routes = Routes.of(snapshot)

@@ -4,13 +4,15 @@ import numpy as np
 
 from edgecache_baselines.planners.look_ahead.outlook import laws_by_slot
 from edgecache_baselines.planners.look_ahead.travel import Visits
-from edgecache_baselines.planners.look_ahead.viewing import Tastes
+from edgecache_baselines.planners.look_ahead.viewing import RequestModel
 from edgecache_baselines.planners.marginal_gain import place_greedily, tie_margin
 from edgecache_env.planning import RequestLaw, Routes
 from edgecache_env.support.arrays import BoolArray
 
 
-def place_for_visits(visits: Visits, tastes: Tastes, slots_ahead: int, discount: float, fallback: float) -> BoolArray:
+def place_for_visits(
+    visits: Visits, tastes: RequestModel, slots_ahead: int, discount: float, fallback: float
+) -> BoolArray:
     """The placement that greedy finds when a copy gains the discounted delay that it saves, less its fetch.
 
     Greedy plans one slot for a list of users, so the future is given to it as a longer list. First comes a stand-in
@@ -33,7 +35,9 @@ def place_for_visits(visits: Visits, tastes: Tastes, slots_ahead: int, discount:
     )
 
 
-def _law_of_stand_ins(visits: Visits, tastes: Tastes, slots_ahead: int, discount: float, fallback: float) -> RequestLaw:
+def _law_of_stand_ins(
+    visits: Visits, tastes: RequestModel, slots_ahead: int, discount: float, fallback: float
+) -> RequestLaw:
     """The stand-in users' requests. The discount and the chance of a visit scale its stand-in's activity."""
     scenario = visits.links.scenario
     visit_activity = visits.chance * discount**visits.slot * tastes.activity[visits.user]

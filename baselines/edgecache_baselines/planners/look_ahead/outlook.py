@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edgecache_baselines.planners.look_ahead.travel import Visits
-from edgecache_baselines.planners.look_ahead.viewing import Tastes
+from edgecache_baselines.planners.look_ahead.viewing import RequestModel
 from edgecache_env import Snapshot
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel, lean_kernel
@@ -27,7 +27,7 @@ class Outlook(NamedTuple):
     later: FloatArray
 
     @classmethod
-    def of(cls, visits: Visits, tastes: Tastes, slots_ahead: int, usual_load: FloatArray) -> "Outlook":
+    def of(cls, visits: Visits, tastes: RequestModel, slots_ahead: int, usual_load: FloatArray) -> "Outlook":
         """The forecast for the coming slot and `slots_ahead` more. `usual_load` is from `UsualLoad`, [cells, rows]."""
         requests, quiet = _forecast(
             tastes,
@@ -42,13 +42,13 @@ class Outlook(NamedTuple):
 
 
 class UsualLoad:
-    """A running mean of the requests that each cell gets in a slot from the users of each row of `Tastes.laws`."""
+    """A running mean of the requests that each cell gets in a slot from the users of each row of `RequestModel.laws`."""
 
     def __init__(self) -> None:
         self._mean: FloatArray | float = 0.0
         self._slots = 0
 
-    def update(self, snapshot: Snapshot, tastes: Tastes) -> FloatArray:
+    def update(self, snapshot: Snapshot, tastes: RequestModel) -> FloatArray:
         """Count the coming slot's expected requests, and return the mean so far, [cells, rows]."""
         cells = snapshot.scenario.cells
         rows = tastes.laws.shape[1]
@@ -59,7 +59,7 @@ class UsualLoad:
         return np.asarray(self._mean)
 
 
-def laws_by_slot(tastes: Tastes, slots_ahead: int) -> FloatArray:
+def laws_by_slot(tastes: RequestModel, slots_ahead: int) -> FloatArray:
     """The chance that a user's request in each slot is for each file, [1 + slots_ahead, users, files].
 
     It is the forecast for a network in which each user has a cell alone, and asks once in every slot.
@@ -74,7 +74,7 @@ def laws_by_slot(tastes: Tastes, slots_ahead: int) -> FloatArray:
 
 
 def _forecast(
-    tastes: Tastes, user: IntArray, slot: IntArray, chance: FloatArray, home: IntArray, slots: int, cells: int
+    tastes: RequestModel, user: IntArray, slot: IntArray, chance: FloatArray, home: IntArray, slots: int, cells: int
 ) -> tuple[FloatArray, FloatArray]:
     """`Outlook.requests` and `Outlook.quiet`, from each visit's user, slot, chance and home.
 
@@ -121,7 +121,7 @@ def _add_visits(
 ) -> None:
     """Enter each visit's requests: for a known file in `requests` and `quiet`, and otherwise in `requests_by_law`.
 
-    `requests_by_law` is [slots, cells, laws, rows]. As in `Tastes.laws`, law 0 is the long-run one, and law 1 + n is
+    `requests_by_law` is [slots, cells, laws, rows]. As in `RequestModel.laws`, law 0 is the long-run one, and law 1 + n is
     that of the n-th request after a fresh pick.
     """
     slots = len(requests)

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from edgecache_baselines.base import HALF_LIVES, POOLINGS, Baseline, exact_half_life
-from edgecache_baselines.knobs import hides_popularity, knob, makes_fetching_dear
+from edgecache_baselines.knobs import fetching_has_a_cost, hides_popularity, knob
 from edgecache_baselines.planners.look_ahead.at_once import place_for_visits
 from edgecache_baselines.planners.look_ahead.outlook import Outlook, UsualLoad
 from edgecache_baselines.planners.look_ahead.schedule import Worth, schedule
-from edgecache_baselines.planners.look_ahead.travel import Travel
-from edgecache_baselines.planners.look_ahead.viewing import Tastes, Viewing
+from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
+from edgecache_baselines.planners.look_ahead.viewing import RequestModel, SessionEstimator
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import DemandEstimator
 from edgecache_env.scenario.settings import NonNegative, Positive, Share, Spread
@@ -44,14 +44,14 @@ class LookAhead(Baseline):
 
     _: KW_ONLY
     slots_ahead: Annotated[int, Field(ge=0, le=100)] = knob(
-        2, [0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 40], makes_fetching_dear
+        2, [0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 40], fetching_has_a_cost
     )
     half_life: Positive = knob(8.0, HALF_LIVES, hides_popularity)
     pooling: Share = knob(0.2, POOLINGS, _has_communities_to_pool)
     discount: Spread = knob(
-        0.7, [0.0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.995, 0.999], makes_fetching_dear
+        0.7, [0.0, 0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.995, 0.999], fetching_has_a_cost
     )
-    fallback: NonNegative = knob(1.0, [0.0, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 8.0], makes_fetching_dear)
+    fallback: NonNegative = knob(1.0, [0.0, 0.3, 0.6, 1.0, 1.5, 2.5, 4.0, 8.0], fetching_has_a_cost)
     patience: Share = knob(0.6, [0.0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0], _is_queued)
     keep_bonus: NonNegative = knob(0.3, [0.0, 0.15, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0], _is_queued)
 
@@ -68,18 +68,18 @@ class LookAhead(Baseline):
         super().reset(seed)
         scenario = self.scenario
         half_life = exact_half_life(self.half_life)
-        self._travel = Travel(scenario)
+        self._travel = MovementPredictor(scenario)
         self._usual_load = UsualLoad()
-        self._demand: Viewing | DemandEstimator
+        self._demand: SessionEstimator | DemandEstimator
         if scenario.demand == "sessions":
-            self._demand = Viewing(scenario, half_life, self.pooling)
+            self._demand = SessionEstimator(scenario, half_life, self.pooling)
         else:
             self._demand = DemandEstimator(scenario, half_life, self.pooling)
 
     def decide(self, snapshot: Snapshot) -> Array:
         self._travel.update(snapshot)
         self._demand.update(snapshot)
-        if makes_fetching_dear(self.scenario):
+        if fetching_has_a_cost(self.scenario):
             slots_ahead = self.slots_ahead
             discount = self.discount
         else:  # Any file can be had at once and for nothing, so only the coming slot counts.
@@ -95,7 +95,7 @@ class LookAhead(Baseline):
         worth = Worth.of(outlook, snapshot, discount=discount, patience=self.patience, fallback=self.fallback)
         return schedule(worth, snapshot, self.keep_bonus)
 
-    def _tastes(self, snapshot: Snapshot, slots_ahead: int) -> Tastes:
-        if isinstance(self._demand, Viewing):
+    def _tastes(self, snapshot: Snapshot, slots_ahead: int) -> RequestModel:
+        if isinstance(self._demand, SessionEstimator):
             return self._demand.tastes(snapshot, slots_ahead)
-        return Tastes.without_sessions(self._demand.law(snapshot))
+        return RequestModel.without_sessions(self._demand.law(snapshot))

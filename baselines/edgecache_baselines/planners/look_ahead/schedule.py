@@ -55,13 +55,13 @@ class Worth(NamedTuple):
             weights=weights,
             keeps_misses=relays_misses and scenario.free_admission,
         )
-        spare = files_a_slot(snapshot)
+        spare = backhaul_files_per_slot(snapshot)
         if relays_misses:  # They use the backhaul first.
             spare = np.maximum(spare - _expected_misses(outlook.requests[0], snapshot.in_hand), 0.0)
         return cls(held, new, urgent, spare)
 
 
-def files_a_slot(snapshot: Snapshot) -> FloatArray:
+def backhaul_files_per_slot(snapshot: Snapshot) -> FloatArray:
     """How many files of the mean size each cell's backhaul carries in a slot, [cells]."""
     scenario = snapshot.scenario
     mean_rate = snapshot.backhaul_rate.mean(axis=-2)  # over the servers

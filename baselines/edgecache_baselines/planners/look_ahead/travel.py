@@ -31,7 +31,7 @@ class Visits(NamedTuple):
     links: Snapshot
 
 
-class Travel:
+class MovementPredictor:
     """Predicts the users' visits: on streets from the odds of each turn, and elsewhere from their last steps."""
 
     def __init__(self, scenario: Scenario) -> None:

@@ -18,7 +18,7 @@ _PRIOR_CHOICES = 30.0  # The chance of going on over all titles counts for this 
 _PRIOR_PICKS = 0.5  # added to each title's count of picks
 
 
-class Tastes(NamedTuple):
+class RequestModel(NamedTuple):
     """A model of each user's next requests: go on to the next part with some chance, and otherwise pick afresh.
 
     Attributes:
@@ -39,7 +39,7 @@ class Tastes(NamedTuple):
     activity: FloatArray
 
     @classmethod
-    def without_sessions(cls, law: RequestLaw) -> "Tastes":
+    def without_sessions(cls, law: RequestLaw) -> "RequestModel":
         """The model in which every request follows `law`, whatever came before. It has only the long-run law."""
         files = law.popularity.shape[1]
         return cls(
@@ -52,8 +52,8 @@ class Tastes(NamedTuple):
         )
 
 
-class Viewing:
-    """Estimates `Tastes` where demand comes in sessions, or reads them where the scenario reveals them.
+class SessionEstimator:
+    """Estimates `RequestModel` where demand comes in sessions, or reads them where the scenario reveals them.
 
     It counts how often each community picks each title, and how often each title's viewers go on.
 
@@ -91,7 +91,7 @@ class Viewing:
             picks=self._picks,
         )
 
-    def tastes(self, snapshot: Snapshot, slots_ahead: int) -> Tastes:
+    def tastes(self, snapshot: Snapshot, slots_ahead: int) -> RequestModel:
         """The model for the coming slot and `slots_ahead` more. Its rows are the communities."""
         scenario = self._scenario
         observation = snapshot.observation
@@ -107,7 +107,7 @@ class Viewing:
         successor = snapshot.successor
         pick_law = normalized(np.where(_is_first_part(successor), picks, 0.0))
         laws = _laws(pick_law, successor, go_on, slots_ahead + 1)
-        return Tastes(self._last_file, successor, go_on, laws, row=snapshot.community, activity=activity)
+        return RequestModel(self._last_file, successor, go_on, laws, row=snapshot.community, activity=activity)
 
     def _estimated_go_on(self, snapshot: Snapshot) -> FloatArray:
         """The chance of going on from each file, [files]: its title's, drawn toward that of all titles."""
@@ -176,7 +176,7 @@ def _earliest_part(files: IntArray, successor: IntArray) -> int:
 
 @kernel
 def _laws(pick_law: FloatArray, successor: IntArray, go_on: FloatArray, slots: int) -> FloatArray:
-    """`Tastes.laws`, from the chance that a fresh pick is for each file, [rows, files]."""
+    """`RequestModel.laws`, from the chance that a fresh pick is for each file, [rows, files]."""
     rows, files = pick_law.shape
     laws = np.zeros((1 + slots, rows, files), np.float32)
     for row in range(rows):

@@ -218,7 +218,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
 
 
 def _check_count(name: str, count: Any) -> None:
-    if not (isinstance(count, Integral) and count >= 1):
+    if not isinstance(count, Integral) or int(count) < 1:
         raise EdgeCacheError(f"{name} should be 1 or more, not {count!r}.")
 
 

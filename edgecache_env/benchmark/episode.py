@@ -134,7 +134,7 @@ def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, decidi
             f"Leave it out, or score shorter episodes with the setting slots={max(recorder.played, 1)}."
         )
     has_requests = totals["requests"] > 0
-    scores = {name: float(value) if has_requests else 0.0 for name, value in ratios(totals).items()}
+    scores: dict[str, Any] = {name: float(value) if has_requests else 0.0 for name, value in ratios(totals).items()}
     kept_totals = {column.name: totals[column.name] for column in fields(Episode) if column.name in totals}
     scored_delays = np.concatenate(recorder.delays[core.scenario.warmup_slots :])
     seed = recorder.seed

@@ -114,7 +114,7 @@ def _clone(built: Any) -> Any:
 def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
     """The object that the user means, with its options applied. Building it a second time changes nothing.
 
-    A name is looked up, and a factory is called. A function of the observation comes back as a `Calling`, and a
+    A name is looked up, and a factory is called. A function of the observation comes back as a `FunctionPolicy`, and a
     Stable-Baselines3 model as a `Model`.
     """
     options = dict(options)

@@ -38,7 +38,7 @@ def fetch_at_once(
             seconds = 0.0
             if servers == 1:
                 # Whole bytes add exactly in any order, so this loop can use vector instructions.
-                fetched_bytes = 0
+                fetched_bytes = np.int64(0)
                 for file in range(files):
                     file_bytes = np.int64(size[file])
                     needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])

@@ -197,7 +197,7 @@ def _bytes_above(row: FloatArray, size: FloatArray, equal_sizes: bool, score: An
         for file in range(len(row)):
             count = np.int32(count + np.int32(row[file] > score))
         return float(count * size[0])
-    total = 0
+    total = np.int64(0)
     for file in range(len(row)):
         file_bytes = np.int64(size[file])
         total += file_bytes if row[file] > score else 0

@@ -42,7 +42,7 @@ class Outlook(NamedTuple):
 
 
 class UsualLoad:
-    """A running mean of the requests that each cell gets in a slot from the users of each row of `RequestModel.laws`."""
+    """A running mean of the requests that each cell gets in a slot from each row of `RequestModel.laws`."""
 
     def __init__(self) -> None:
         self._mean: FloatArray | float = 0.0
@@ -121,8 +121,8 @@ def _add_visits(
 ) -> None:
     """Enter each visit's requests: for a known file in `requests` and `quiet`, and otherwise in `requests_by_law`.
 
-    `requests_by_law` is [slots, cells, laws, rows]. As in `RequestModel.laws`, law 0 is the long-run one, and law 1 + n is
-    that of the n-th request after a fresh pick.
+    `requests_by_law` is [slots, cells, laws, rows]. As in `RequestModel.laws`, law 0 is the long-run one, and law 1 + n
+    is that of the n-th request after a fresh pick.
     """
     slots = len(requests)
     for visit, user in enumerate(visit_user):

@@ -1,4 +1,8 @@
-"""Plays a manifest's episodes in worker processes, here or on a Dask cluster."""
+"""Plays a manifest's episodes in worker processes, here or on a Dask cluster.
+
+Either way, each thread that takes tasks keeps one worker process, and waits for its answers. `worker.py` is the other
+end of that conversation.
+"""
 
 import contextlib
 import json
@@ -11,17 +15,19 @@ import uuid
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from edgecache_env.benchmark.manifest import Key, Manifest
 from edgecache_env.benchmark.results import Row
+from edgecache_env.benchmark.tasks import READY, Task, make_task
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.policies.names import registered_policies
 from edgecache_env.support.extras import require_extra
 
-DEFAULT_TIME_LIMIT = 3600.0
-_LONGEST_REASON = 300
+DEFAULT_TIME_LIMIT = 3600.0  # seconds for one episode
+_CONNECT_SECONDS = 10
+_LONGEST_REASON = 300  # characters
+_END_OF_OUTPUT = b""
+
+FinishedRows = Generator[tuple[Key, Row], None, None]
 
 
 class _Worker:
@@ -32,21 +38,27 @@ class _Worker:
 
     def __init__(self, batch: str) -> None:
         self.batch = batch
-        # One thread each: the workers already fill the cores.
-        variables = {"OMP_NUM_THREADS": "1", **os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-        command = [sys.executable, "-P", "-m", "edgecache_env.benchmark.worker"]
-        pipe = subprocess.PIPE
-        # In a session of its own, Ctrl-C reaches only the run, and is not taken for a policy's failure.
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=variables, start_new_session=True)
+        environment = dict(os.environ)
+        environment.setdefault("OMP_NUM_THREADS", "1")  # The workers already fill the cores.
+        environment["PYTHONPATH"] = os.pathsep.join(sys.path)
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "edgecache_env.benchmark.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=environment,
+            # In a session of its own, Ctrl-C reaches only the run, and is not taken for a policy's failure.
+            start_new_session=True,
+        )
+        # A pipe cannot be read with a time limit on every system, and a queue can.
         self._answers = queue.SimpleQueue[bytes]()
-        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._queue_answers, daemon=True).start()
 
-    def _listen(self) -> None:
+    def _queue_answers(self) -> None:
         assert self._process.stdout
         with self._process.stdout as lines:
             for line in lines:
                 self._answers.put(line)
-        self._answers.put(b"")
+        self._answers.put(_END_OF_OUTPUT)
 
     @property
     def alive(self) -> bool:
@@ -59,97 +71,98 @@ class _Worker:
         with contextlib.suppress(OSError):
             self._process.stdin.close()
 
-    def play(self, task: dict[str, Any], time_limit: float) -> Row:
-        assert self._process.stdin
-        with contextlib.suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps(task).encode() + b"\n")
-            self._process.stdin.flush()
+    def play(self, task: Task, time_limit: float) -> Row:
+        """The task's row. If the process dies or takes too long, the row says so as its `failure`."""
+        self._send(task)
         answer = self._answers.get()
-        try:
-            if answer.strip() == b"null":
+        if answer.strip() == READY.encode():
+            try:
                 answer = self._answers.get(timeout=time_limit)
-        except queue.Empty:
-            self.stop()
-            return {"failure": f"passed the time limit of {time_limit:g} s for an episode"}
-        if not answer:
+            except queue.Empty:
+                self.stop()
+                return {"failure": f"passed the time limit of {time_limit:g} s for an episode"}
+        if answer == _END_OF_OUTPUT:
             return {"failure": f"its process ended with status {self._process.wait()}"}
         row: Row = json.loads(answer)
         if "failure" in row:
-            row["failure"] = "".join(c if c.isprintable() else " " for c in row["failure"][:_LONGEST_REASON])
+            row["failure"] = _as_one_short_line(row["failure"])
         return row
 
+    def _send(self, task: Task) -> None:
+        assert self._process.stdin
+        with contextlib.suppress(BrokenPipeError):  # The process has died, which its answers will show.
+            self._process.stdin.write(json.dumps(task).encode() + b"\n")
+            self._process.stdin.flush()
 
-_workers: dict[int, _Worker] = {}  # by the thread that uses it
+
+def _as_one_short_line(reason: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in reason[:_LONGEST_REASON])
 
 
-def _play(task: dict[str, Any], time_limit: float) -> Row:
+_worker_of_thread: dict[int, _Worker] = {}
+
+
+def _play_in_worker(task: Task, time_limit: float) -> Row:
+    """Play a task in this thread's worker, which is replaced if it has died or is of another batch."""
     thread = threading.get_ident()
-    if thread in _workers and (_workers[thread].batch != task["batch"] or not _workers[thread].alive):
-        _workers.pop(thread).stop()
-    if thread not in _workers:
-        _workers[thread] = _Worker(task["batch"])
-    return _workers[thread].play(task, time_limit)
+    worker = _worker_of_thread.get(thread)
+    if worker is not None and (worker.batch != task["batch"] or not worker.alive):
+        _worker_of_thread.pop(thread).stop()
+    if thread not in _worker_of_thread:
+        _worker_of_thread[thread] = _Worker(task["batch"])
+    return _worker_of_thread[thread].play(task, time_limit)
 
 
 @dataclass(frozen=True)
 class Machines:
-    """Where episodes are played: in `jobs` local processes, or on the Dask cluster at `scheduler`."""
+    """Where episodes are played: in `jobs` local processes, or on the Dask cluster at `scheduler`.
+
+    An episode that takes more than `time_limit` seconds fails.
+    """
 
     jobs: int = 1
     scheduler: str | None = None
     time_limit: float = DEFAULT_TIME_LIMIT
 
-    def play(
-        self, manifest: Manifest, keys: Sequence[Key], own_seeds: Mapping[Key, int] | None = None
-    ) -> Generator[tuple[Key, Row], None, None]:
-        """The rows of `keys`, as they finish. `own_seeds` replace the policies' usual ones."""
-        token = uuid.uuid4().hex
-        tasks = {key: _task(manifest, key, token, (own_seeds or {}).get(key)) for key in keys}
+    def play(self, manifest: Manifest, keys: Sequence[Key], own_seeds: Mapping[Key, int] | None = None) -> FinishedRows:
+        """The rows of `keys`, each with its key, as they finish. `own_seeds` replace the policies' usual ones."""
+        call_id = uuid.uuid4().hex
+        own_seeds = own_seeds or {}
+        tasks = {key: make_task(manifest, key, call_id, own_seeds.get(key)) for key in keys}
         # A worker starts anew for each batch, so a batch's tasks stand together.
-        tasks = dict(sorted(tasks.items(), key=lambda item: item[1]["batch"]))
-        return self._on_cluster(tasks) if self.scheduler and tasks else self._here(tasks)
+        in_batch_order = sorted(tasks, key=lambda key: tasks[key]["batch"])
+        tasks = {key: tasks[key] for key in in_batch_order}
+        if self.scheduler and tasks:
+            return self._play_on_cluster(tasks)
+        return self._play_here(tasks)
 
-    def _here(self, tasks: dict[Key, dict[str, Any]]) -> Generator[tuple[Key, Row], None, None]:
-        threads = set[int]()
+    def _play_here(self, tasks: dict[Key, Task]) -> FinishedRows:
+        threads: set[int] = set()
         pool = ThreadPoolExecutor(self.jobs, initializer=lambda: threads.add(threading.get_ident()))
         try:
-            futures = {pool.submit(_play, task, self.time_limit): key for key, task in tasks.items()}
-            for future in as_completed(futures):
-                yield futures[future], future.result()
+            key_of = {pool.submit(_play_in_worker, task, self.time_limit): key for key, task in tasks.items()}
+            for future in as_completed(key_of):
+                yield key_of[future], future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            for thread in threads & set(_workers):
-                _workers.pop(thread).stop()
+            for thread in threads & set(_worker_of_thread):
+                _worker_of_thread.pop(thread).stop()
 
-    def _on_cluster(self, tasks: dict[Key, dict[str, Any]]) -> Generator[tuple[Key, Row], None, None]:
+    def _play_on_cluster(self, tasks: dict[Key, Task]) -> FinishedRows:
         require_extra("cluster", "--scheduler")
         import distributed
 
         try:
-            client = distributed.Client(self.scheduler, timeout=10, set_as_default=False)
+            client = distributed.Client(self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise EdgeCacheError(f"Cannot reach a Dask scheduler at {self.scheduler}: {error}") from None
         with client:
-            futures = {client.submit(_play, task, self.time_limit, pure=False): key for key, task in tasks.items()}
-            for future in distributed.as_completed(futures, loop=client.loop):
+            key_of = {
+                client.submit(_play_in_worker, task, self.time_limit, pure=False): key for key, task in tasks.items()
+            }
+            for future in distributed.as_completed(key_of, loop=client.loop):
                 try:
                     row = future.result()
                 except Exception as error:  # Dask retries a lost worker's tasks, so this is the cluster's own fault.
                     raise EdgeCacheError(f"The cluster failed ({error!r}). The same command resumes the run.") from None
-                yield futures[future], row
-
-
-def _task(manifest: Manifest, key: Key, token: str, own_seed: int | None) -> dict[str, Any]:
-    stage = manifest.scenarios[key.scenario]
-    entry = stage.entry(key)
-    point = registered_policies().get(entry.name) if entry else None
-    is_ours = entry is None or entry.yardstick or (point is not None and point.module.startswith("edgecache_"))
-    return {
-        "batch": token if is_ours or entry is None else f"{token} {entry.name} {entry.label} {entry.run}",
-        "settings": stage.settings.model_dump(mode="json"),
-        "entry": entry.model_dump() if entry else None,
-        "seed": key.seed,
-        "own_seed": own_seed,
-        "keeps_slots": manifest.keeps_slots,
-        "folder": str(Path.cwd()),  # where a `module:callable` may lie
-    }
+                yield key_of[future], row

@@ -1,67 +1,133 @@
-"""Joins what a command asks for with the run that its folder already holds."""
+"""Joins what a command asks for with the run that its folder already holds, so that the run can resume or grow."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy
-from edgecache_env.benchmark.manifest import Entry, Key, Manifest, Stage
+from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles
 from edgecache_env.benchmark.results import Rows
 from edgecache_env.errors import EdgeCacheError
 
+_MOST_SCENARIOS_NAMED = 3
+
 
 class _DifferentRunError(Exception):
-    pass
+    """What is asked for cannot join the stored run. The message says how the stored one differs."""
 
 
 def extended(stored: Manifest, asked: Manifest, finished: Rows, folder: Path) -> Manifest:
-    """All the scenarios, seeds and policies of both. Whatever a `finished` row depends on must be as it was."""
-    old, new = set(stored.scenarios), set(asked.scenarios)
+    """A manifest with all the scenarios, seeds and policies of both.
+
+    Whatever a `finished` row depends on must be as it was. `folder` is only named in the error if it is not.
+    """
     try:
-        if (stored.suite, stored.sweep) != (asked.suite, asked.sweep) or not (stored.suite or old <= new or new <= old):
-            raise _DifferentRunError(f"of {stored.suite or ', '.join(list(stored.scenarios)[:3])}")
-        stages = {n: _stage(n, stage, asked.scenarios.get(n), finished) for n, stage in stored.scenarios.items()}
+        _require_same_kind_of_run(stored, asked)
+        stages = {
+            name: _extended_stage(name, stage, asked.scenarios.get(name), finished)
+            for name, stage in stored.scenarios.items()
+        }
     except _DifferentRunError as error:
         raise EdgeCacheError(f"{folder} holds a different run ({error}); choose another --out.") from None
-    stages |= {name: stage for name, stage in asked.scenarios.items() if name not in old}
-    later = stored.later_versions + [asked.versions] * (asked.versions not in (stored.versions, *stored.later_versions))
-    keeps_slots = stored.keeps_slots or asked.keeps_slots
-    return stored.model_copy(update={"scenarios": stages, "later_versions": later, "keeps_slots": keeps_slots})
+    for name, stage in asked.scenarios.items():
+        stages.setdefault(name, stage)
+
+    later_versions = list(stored.later_versions)
+    if asked.versions != stored.versions and asked.versions not in later_versions:
+        later_versions.append(asked.versions)
+    return stored.model_copy(
+        update={
+            "scenarios": stages,
+            "later_versions": later_versions,
+            "keeps_slots": stored.keeps_slots or asked.keeps_slots,
+        }
+    )
 
 
-def _stage(name: str, old: Stage, new: Stage | None, finished: Rows) -> Stage:
-    if new is None:
-        _refuse(*changes_to_data(old))
-        new = old.model_copy(update={"policies": []})
-    (settings, data, _), (new_settings, new_data, _) = old.episodes(), new.episodes()
-    _refuse(*(f"{name} had {key}={value!r:.40}" for key, value in settings.items() if new_settings[key] != value))
-    _refuse(*(f"the {key} of {name} has changed" for key in data | new_data if data.get(key) != new_data.get(key)))
-    seeds = list(dict.fromkeys(old.seeds + new.seeds))
-    entries = {(entry.label, entry.run): entry for entry in new.policies}
-    policies = []
-    for entry in old.policies:
-        done = sum(Key(name, entry.label, entry.run, seed) in finished for seed in seeds)
-        again = entries.pop((entry.label, entry.run), None)
-        # One that has no score yet may be mended. If it is unchanged, it keeps the defaults that it was planned with.
-        if again and not done and (not _is_same(entry, again) or any(changes_to_policy(entry))):
-            entry = again
-        elif again or done < len(seeds):
-            _refuse(*changes_to_policy(entry))
-            _refuse(*[f"{entry.label!r} was another policy"] * (again is not None and not _is_same(entry, again)))
-        policies.append(entry)
-    # A run from before there were yardsticks resumes as it was.
-    as_it_was = old.bound and not any(entry.yardstick for entry in old.policies)
-    policies += [entry for entry in entries.values() if not (entry.yardstick and as_it_was)]
-    if len({(entry.label, entry.oracle) for entry in policies}) > len({entry.label for entry in policies}):
-        _refuse("a label would have runs that are oracles and runs that are not")
-    return new.model_copy(update={"seeds": seeds, "bound": old.bound or new.bound, "policies": policies})
+def _require_same_kind_of_run(stored: Manifest, asked: Manifest) -> None:
+    """Both must be of the same suite and sweep. Outside a suite, one's scenarios must also include the other's."""
+    stored_names = set(stored.scenarios)
+    asked_names = set(asked.scenarios)
+    one_includes_other = stored_names <= asked_names or asked_names <= stored_names
+    if stored.suite == asked.suite and stored.sweep == asked.sweep and (stored.suite or one_includes_other):
+        return
+    first_names = list(stored.scenarios)[:_MOST_SCENARIOS_NAMED]
+    raise _DifferentRunError(f"of {stored.suite or ', '.join(first_names)}")
 
 
-def _is_same(old: Entry, new: Entry) -> bool:
-    """Tuned defaults may have changed since. The stored ones then stay, and only what the user wrote must agree."""
-    written = [key for key in (old.given or {}) | (new.given or {}) if key not in new.inputs]
-    agree = all(old.options.get(key) == new.options.get(key) for key in written)
-    return agree and old.is_same_as(new) and old.per_cell >= new.per_cell
+def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Rows) -> Stage:
+    """One scenario with the seeds and policies of both. `asked` is None if the command does not name the scenario."""
+    if asked is None:
+        _refuse_any(changes_to_data(stored))
+        asked = stored.model_copy(update={"policies": []})
+    _refuse_any(_changes_to_scenario(name, stored, asked))
+    seeds = list(dict.fromkeys(stored.seeds + asked.seeds))
+
+    unmatched = {(entry.label, entry.run): entry for entry in asked.policies}
+    entries = []
+    for entry in stored.policies:
+        asked_entry = unmatched.pop((entry.label, entry.run), None)
+        finished_count = sum(key in finished for key in entry.row_keys(name, seeds))
+        entries.append(_continued_entry(entry, asked_entry, finished_count, seed_count=len(seeds)))
+
+    # A run from before there were yardsticks resumes as it was, without them.
+    predates_yardsticks = stored.bound and not any(entry.yardstick for entry in stored.policies)
+    entries += [entry for entry in unmatched.values() if not (entry.yardstick and predates_yardsticks)]
+    if mixes_oracles(entries):
+        raise _DifferentRunError("a label would have runs that are oracles and runs that are not")
+    return asked.model_copy(update={"seeds": seeds, "bound": stored.bound or asked.bound, "policies": entries})
 
 
-def _refuse(*reasons: str) -> None:
-    if reasons:
-        raise _DifferentRunError(reasons[0])
+def _changes_to_scenario(name: str, stored: Stage, asked: Stage) -> Iterator[str]:
+    """A message for each setting and each data file in which the two differ."""
+    before = stored.episodes()
+    now = asked.episodes()
+    for setting, value in before.settings.items():
+        if now.settings[setting] != value:
+            yield f"{name} had {setting}={value!r:.40}"
+    for setting in before.data | now.data:
+        if before.data.get(setting) != now.data.get(setting):
+            yield f"the {setting} of {name} has changed"
+
+
+def _continued_entry(stored: Entry, asked: Entry | None, finished_count: int, seed_count: int) -> Entry:
+    """The entry with which the run goes on. A policy that has changed may not add rows to those that it has.
+
+    Args:
+        asked: the command's entry of the same label and training run, if it has one.
+        finished_count: on how many of the scenario's `seed_count` seeds the stored entry has a score.
+    """
+    if asked is None:
+        if finished_count < seed_count:  # It will be played all the same.
+            _refuse_any(changes_to_policy(stored))
+        return stored
+
+    # One that has no score yet may be mended. If it is unchanged, it keeps the defaults that it was planned with.
+    if finished_count == 0 and (not _is_same_policy(stored, asked) or any(changes_to_policy(stored))):
+        return asked
+    _refuse_any(changes_to_policy(stored))
+    if not _is_same_policy(stored, asked):
+        raise _DifferentRunError(f"{stored.label!r} was another policy")
+    return stored
+
+
+def _is_same_policy(stored: Entry, asked: Entry) -> bool:
+    """Whether a command names the stored policy again.
+
+    Tuned defaults may have changed since. The stored ones then stay, and only what the user wrote must agree. An option
+    that names a file is compared by the file's hash, in `is_same_as`.
+    """
+    written = (stored.given or {}) | (asked.given or {})
+    compared = [option for option in written if option not in asked.inputs]
+    if any(stored.options.get(option) != asked.options.get(option) for option in compared):
+        return False
+    # The stored entry may know from a worker that it is per cell, where a new plan cannot tell yet.
+    if asked.per_cell and not stored.per_cell:
+        return False
+    return stored.is_same_as(asked)
+
+
+def _refuse_any(changes: Iterator[str]) -> None:
+    """Refuse to extend the run if there is any change, and name the first."""
+    found = list(changes)
+    if found:
+        raise _DifferentRunError(found[0])

@@ -1,9 +1,13 @@
-"""`manifest.json`: all that is needed to play a run's episodes again."""
+"""`manifest.json`: all that is needed to play a run's episodes again.
+
+A `Manifest` has a `Stage` for each scenario, and a stage has an `Entry` for each policy. The run's results have a row
+for each entry and seed, which a `Key` names.
+"""
 
 import hashlib
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,11 +21,11 @@ from edgecache_env.support.files import write_atomically
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
-BOUND = ""  # the policy of a task that works out the bound; no label is empty
+BOUND = ""  # stands for the policy in the key of an upper bound's row; no label is empty
 
 
 class Key(NamedTuple):
-    """Names one row. `run` counts the training runs that share a label."""
+    """The name of one row of a run. `policy` is an entry's label, and `run` counts the training runs that share it."""
 
     scenario: str
     policy: str
@@ -34,11 +38,16 @@ class Key(NamedTuple):
 
 
 class Entry(BaseModel):
-    """One policy on one scenario. The fields with defaults are those that version 1 lacks.
+    """One policy or yardstick on one scenario. The fields with defaults are those that version 1 lacks.
 
     Attributes:
+        label: what the tables call it. Entries that share a label are the training runs of one agent.
+        run: which of those it is, from 0.
         name: a policy's or a yardstick's registered name, `module:callable`, or the path of a trained agent.
+        oracle: whether it is told the true popularity.
+        options: the values of its options, defaults included.
         sha256: of its weights, or of the module of a `module:callable`.
+        per_cell: whether it runs in each cell apart.
         given: the options that the user wrote.
         inputs: the SHA-256 of each file that an option names, by option.
         folder: where its module is imported from.
@@ -60,30 +69,64 @@ class Entry(BaseModel):
 
     @property
     def is_path(self) -> bool:
+        """Whether `name` is the path of a trained agent."""
         return "/" in self.name or "\\" in self.name
+
+    def row_keys(self, scenario: str, seeds: Iterable[int]) -> list[Key]:
+        """The keys of its rows on these seeds."""
+        return [Key(scenario, self.label, self.run, seed) for seed in seeds]
+
+    def hashed_files(self) -> list[tuple[str, str]]:
+        """The path and SHA-256 of each module that it has loaded, and of each file that an option names."""
+        option_files = [(self.options[option], digest) for option, digest in self.inputs.items()]
+        return [*self.sources.items(), *option_files]
 
     def is_same_as(self, other: "Entry") -> bool:
         """Whether two entries name the same policy, wherever its files lie. Options are not compared."""
-        ours, theirs = ((e.is_path or e.name, e.oracle, e.yardstick, e.sha256, e.inputs) for e in (self, other))
-        return ours == theirs
+        both_are_paths = self.is_path and other.is_path  # The hashes then tell.
+        return (
+            (both_are_paths or self.name == other.name)
+            and self.oracle == other.oracle
+            and self.yardstick == other.yardstick
+            and self.sha256 == other.sha256
+            and self.inputs == other.inputs
+        )
 
     def with_paths(self, moved: Callable[[str], str]) -> "Entry":
+        """The same entry with `moved` applied to each of its paths."""
         changes = {
             "name": moved(self.name) if self.is_path else self.name,
-            "options": self.options | {key: moved(self.options[key]) for key in self.inputs},
-            "folder": self.folder and moved(self.folder),
+            "options": self.options | {option: moved(self.options[option]) for option in self.inputs},
+            "folder": moved(self.folder) if self.folder else self.folder,
             "sources": {moved(path): digest for path, digest in self.sources.items()},
         }
         return self.model_copy(update=changes)
 
 
+def mixes_oracles(entries: Sequence[Entry]) -> bool:
+    """Whether some label has both training runs that are oracles and ones that are not."""
+    oracle_labels = {entry.label for entry in entries if entry.oracle}
+    return any(entry.label in oracle_labels for entry in entries if not entry.oracle)
+
+
+class EpisodeIdentity(NamedTuple):
+    """All that fixes a scenario's episodes. `data` is the SHA-256 of each data file, by setting."""
+
+    settings: dict[str, Any]
+    data: dict[str, str]
+    seeds: list[int]
+
+
 class Stage(BaseModel):
-    """One scenario, with the policies that meet its episodes.
+    """The part of a run that is played on one scenario: its settings, its seeds and its policies.
 
     Attributes:
-        source, changes: the id or file, and the settings, as the user gave them.
+        source: the id or file, as the user gave it.
+        changes: the settings that the user gave with it.
+        settings: the scenario that results.
         inputs: the SHA-256 of each data file, by setting.
         windows: how many episodes a trace holds without overlap.
+        bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
     """
 
@@ -98,23 +141,42 @@ class Stage(BaseModel):
     bad_rows: dict[str, tuple[BadRows, ...]] = {}
 
     def entry(self, key: Key) -> Entry | None:
-        """None for the bound."""
-        return next((entry for entry in self.policies if (entry.label, entry.run) == (key.policy, key.run)), None)
+        """The entry that a row belongs to, or None for the bound."""
+        for entry in self.policies:
+            if entry.label == key.policy and entry.run == key.run:
+                return entry
+        return None
+
+    def entries_of(self, label: str) -> list[Entry]:
+        """The entries with this label, one for each training run."""
+        return [entry for entry in self.policies if entry.label == label]
+
+    def hashed_files(self) -> list[tuple[str, str | None]]:
+        """The path and SHA-256 of each data file."""
+        return [(path, self.inputs.get(setting)) for setting, path in self.settings.data_files().items()]
 
     def with_paths(self, moved: Callable[[str], str]) -> "Stage":
+        """The same stage with `moved` applied to each of its paths."""
         policies = [entry.with_paths(moved) for entry in self.policies]
         return self.model_copy(update={"settings": self.settings.with_paths(moved), "policies": policies})
 
-    def episodes(self) -> tuple[Any, ...]:
-        """Equal for two stages whose episodes are the same, wherever their data lies."""
-        return self.settings.without_data().model_dump(exclude={"memory_limit_mb"}), self.inputs, self.seeds
+    def episodes(self) -> EpisodeIdentity:
+        """What fixes its episodes. It is equal for two stages that have the same ones, wherever their data lies."""
+        settings = self.settings.without_data().model_dump(exclude={"memory_limit_mb"})
+        return EpisodeIdentity(settings, data=self.inputs, seeds=self.seeds)
 
 
 class Manifest(BaseModel):
-    """Paths are absolute here, and relative to the run's folder in the file, so that a run can travel.
+    """The description of a whole run.
+
+    Paths are absolute here, and relative to the run's folder in the file, so that the folder can be moved.
 
     Attributes:
-        versions, later_versions: of the packages that began the run, and of any others that went on with it.
+        suite: the name of the suite whose episodes these are, if any.
+        sweep: the setting that the run sweeps, if any.
+        scenarios: by their names in the run. Each point of a sweep is one.
+        versions: of EdgeCache, Python and the packages that began the run.
+        later_versions: of any others that went on with it.
         keeps_slots: whether the folder has a table of every slot.
     """
 
@@ -126,55 +188,67 @@ class Manifest(BaseModel):
     later_versions: list[dict[str, str]] = []
     keeps_slots: bool = False
 
+    def entries(self) -> list[Entry]:
+        """The entries of all scenarios."""
+        return [entry for stage in self.scenarios.values() for entry in stage.policies]
+
     def rows(self) -> list[Key]:
-        """Every row of the run, in order."""
+        """The key of every row of the run, in order."""
         keys = []
         for name, stage in self.scenarios.items():
-            players = [(entry.label, entry.run) for entry in stage.policies] + [(BOUND, 0)] * stage.bound
-            keys += [Key(name, *player, seed) for player in players for seed in stage.seeds]
+            for entry in stage.policies:
+                keys += entry.row_keys(name, stage.seeds)
+            if stage.bound:
+                keys += [Key(name, BOUND, run=0, seed=seed) for seed in stage.seeds]
         return keys
 
     def with_paths(self, moved: Callable[[str], str]) -> "Manifest":
-        return self.model_copy(
-            update={"scenarios": {n: stage.with_paths(moved) for n, stage in self.scenarios.items()}}
-        )
+        """The same manifest with `moved` applied to each of its paths."""
+        stages = {name: stage.with_paths(moved) for name, stage in self.scenarios.items()}
+        return self.model_copy(update={"scenarios": stages})
 
     def save(self, folder: Path) -> None:
-        stored = self.with_paths(lambda path: _relative(path, folder.resolve()))
-        write_atomically(folder / MANIFEST, (stored.model_dump_json(indent=1) + "\n").encode())
+        """Write it into a run's folder."""
+        stored = self.with_paths(lambda path: _stored_path(path, folder.resolve()))
+        text = stored.model_dump_json(indent=1) + "\n"
+        write_atomically(folder / MANIFEST, text.encode())
 
     @classmethod
     def load(cls, folder: Path) -> "Manifest":
-        path = folder / MANIFEST
-        if not path.is_file():
+        """Read it from a run's folder. One of an earlier format comes back in today's."""
+        file = folder / MANIFEST
+        if not file.is_file():
             raise MissingFileError(f"{folder} holds no run: there is no {MANIFEST}.")
         try:
-            values = json.loads(path.read_bytes())
+            values = json.loads(file.read_bytes())
             version = values.get("format_version") if isinstance(values, dict) else None
             if version in range(1, FORMAT_VERSION + 1):
                 stored = cls.model_validate(values | {"format_version": FORMAT_VERSION})
                 return stored.with_paths(lambda path: os.path.normpath(folder.resolve() / path))
         except ValidationError as error:
             first = error.errors()[0]
-            raise EdgeCacheError(f"{path} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}.") from None
-        except (KeyError, TypeError) as error:
-            raise EdgeCacheError(f"{path} is damaged at a policy's option {error}.") from None
+            place = ".".join(str(step) for step in first["loc"])
+            raise EdgeCacheError(f"{file} is damaged at {place}: {first['msg']}.") from None
+        except (KeyError, TypeError) as error:  # from `Entry.with_paths`
+            raise EdgeCacheError(f"{file} is damaged at a policy's option {error}.") from None
         except ValueError as error:
-            raise EdgeCacheError(f"{path} is not JSON: {error}.") from None
-        raise EdgeCacheError(f"{path} has format version {version!r}; this release reads 1 to {FORMAT_VERSION}.")
+            raise EdgeCacheError(f"{file} is not JSON: {error}.") from None
+        raise EdgeCacheError(f"{file} has format version {version!r}; this release reads 1 to {FORMAT_VERSION}.")
 
 
-def _relative(path: str, folder: Path) -> str:
-    """With a slash in it, which is what marks a policy's name as a path."""
-    if name := public_name(Path(path)):  # It is found again wherever a machine keeps its downloads.
+def _stored_path(path: str, folder: Path) -> str:
+    """A path as the file has it: relative to the run's folder, and with a slash, which marks a policy as a path."""
+    name = public_name(Path(path))
+    if name:  # A public trace is found again wherever a machine keeps its downloads.
         return name
     try:
         relative = Path(os.path.relpath(path, folder)).as_posix()
-    except ValueError:  # another drive
+    except ValueError:  # It is on another drive.
         return path
     return relative if "/" in relative else f"./{relative}"
 
 
 def sha256_of(path: Path) -> str:
+    """The SHA-256 of a file's bytes, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

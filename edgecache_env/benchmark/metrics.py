@@ -1,4 +1,4 @@
-"""What a policy can be ranked by."""
+"""The metrics: what a policy can be ranked by."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,14 @@ from edgecache_env.errors import unknown_name
 
 
 class Metric(NamedTuple):
-    """`column` is its name in an episode's row, whose value × `scale` is in `unit`."""
+    """One measure of an episode, and how it is shown.
+
+    Attributes:
+        column: its name in an episode's row.
+        words: its name in a table or a figure.
+        unit: that in which it is shown.
+        scale: the factor that turns the column's value into that unit.
+    """
 
     column: str
     words: str
@@ -16,20 +23,22 @@ class Metric(NamedTuple):
 
     @property
     def is_share(self) -> bool:
-        """A share can be compared between scenarios, and seconds or bytes cannot."""
+        """Whether it is a share. Shares can be compared between scenarios, and seconds or bytes cannot."""
         return self.unit.startswith("share")
 
     @property
     def sign(self) -> int:
-        """Multiplied by this, more is better."""
+        """1 or −1, such that a value times this is better the higher it is."""
         return -1 if self.lower_is_better else 1
 
     @property
     def heading(self) -> str:
+        """The heading of its column in a table."""
         return self.words if self.is_share else self.axis
 
     @property
     def axis(self) -> str:
+        """The label of its axis in a figure."""
         return f"{self.words} ({self.unit})"
 
 
@@ -44,6 +53,7 @@ METRICS = {
 
 
 def find_metric(name: str) -> Metric:
+    """The metric of this name, or an error that suggests one."""
     if name not in METRICS:
         raise unknown_name("metric", name, METRICS)
     return METRICS[name]

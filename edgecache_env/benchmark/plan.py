@@ -1,13 +1,14 @@
-"""From what the user asked for to a manifest. Every name is checked here, before an episode is played."""
+"""Turns what the user asked for into a manifest. Every name is checked here, before an episode is played."""
 
+import math
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgecache_env.benchmark.inputs import input_hashes, policy_hash, require_traces
-from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, sha256_of
+from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles, sha256_of
 from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.benchmark.suites import find_suite
 from edgecache_env.benchmark.yardsticks import yardsticks
@@ -17,14 +18,22 @@ from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name, registered_policies
 from edgecache_env.policies.options import option_values, split_options
 from edgecache_env.policies.per_cell import Team
+from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.version import package_versions
 
 DEFAULT_EPISODES = 10
 
 
+class Sweep(NamedTuple):
+    """One setting, and the values at which a run plays it."""
+
+    setting: str
+    values: Sequence[Any]
+
+
 def quick_policies() -> list[str]:
-    """What `edgecache run` runs when it is given no policy."""
+    """The policies that `edgecache run` plays when it is given none."""
     return [name for name in registered_policies() if getattr(find_factory(name), "quick", True)]
 
 
@@ -33,57 +42,81 @@ def plan_run(
     policies: Sequence[str] = (),
     episodes: int | None = None,
     settings: dict[str, Any] | None = None,
-    sweep: tuple[str, Sequence[Any]] | None = None,
+    sweep: Sweep | None = None,
     bound: bool = False,
 ) -> Manifest:
-    """Each policy on seeds 0 to `episodes` − 1 of each scenario, or of each point of a sweep."""
-    stages, seeds = {}, list(range(episodes or DEFAULT_EPISODES))
-    points = [{sweep[0]: value} for value in sweep[1]] if sweep else [{}]
-    if sweep and sweep[0] in (settings or {}):
-        raise EdgeCacheError(f"{sweep[0]} is both set and swept.")
+    """The manifest of each policy on seeds 0 to `episodes` − 1 of each scenario, or of each point of a sweep.
+
+    Args:
+        sources: ids or TOML files; the flagship by default.
+        policies: each as `[LABEL=]POLICY`; the quick ones by default.
+        settings: changes to every scenario.
+        bound: whether to add the upper bound and the yardsticks.
+    """
+    settings = settings or {}
+    seeds = list(range(episodes or DEFAULT_EPISODES))
+    if sweep and sweep.setting in settings:
+        raise EdgeCacheError(f"{sweep.setting} is both set and swept.")
+
+    stages = {}
     for source in sources or [FLAGSHIP]:
-        for point in points:
-            name = " ".join([source, *(f"{key}={value}" for key, value in point.items())])
-            stages[_one_line(name)] = _stage(
-                source, (settings or {}) | point, policies or quick_policies(), seeds, bound, bound
+        for name, swept in _sweep_points(source, sweep):
+            stage = _plan_stage(
+                source, settings | swept, policies or quick_policies(), seeds, bound=bound, with_yardsticks=bound
             )
-    return Manifest(suite=None, sweep=sweep[0] if sweep else None, scenarios=stages, versions=package_versions())
+            _require_one_line(name)
+            stages[name] = stage
+    return _new_manifest(stages, suite=None, sweep=sweep.setting if sweep else None)
 
 
 def plan_suite(name: str, ids: Sequence[str] = (), policies: Sequence[str] = (), bound: bool = True) -> Manifest:
-    """A suite's episodes, on all its ids and with its official policies unless some are given."""
-    suite, stages = find_suite(name), {}
-    if strays := [env_id for env_id in ids if env_id not in suite.episodes]:
-        raise EdgeCacheError(f"{strays[0]} is not in the suite {name}, which has {', '.join(suite.episodes)}.")
-    require_traces(ids or suite.episodes, f"The suite {name}", "name the ids that you want")
-    for env_id in ids or suite.episodes:
+    """The manifest of a suite's episodes, on all its ids and with its official policies unless some are given."""
+    suite = find_suite(name)
+    for env_id in ids:
+        if env_id not in suite.episodes:
+            raise EdgeCacheError(f"{env_id} is not in the suite {name}, which has {', '.join(suite.episodes)}.")
+    ids = ids or list(suite.episodes)
+    require_traces(ids, who=f"The suite {name}", otherwise="name the ids that you want")
+
+    stages = {}
+    for env_id in ids:
         scenario = load_setup(env_id).scenario
-        chosen = policies or suite.policies(env_id, not (scenario.reveal_popularity or scenario.is_trace))
-        stages[env_id] = _stage(env_id, {}, chosen, suite.seeds(env_id), bound, yardsticks_too=False)
-    return Manifest(suite=name, sweep=None, scenarios=stages, versions=package_versions())
+        hides_popularity = not scenario.reveal_popularity and not scenario.is_trace
+        stages[env_id] = _plan_stage(
+            env_id,
+            changes={},
+            policies=policies or suite.policies(env_id, hides_popularity),
+            seeds=suite.seeds(env_id),
+            bound=bound,
+            with_yardsticks=False,
+        )
+    return _new_manifest(stages, suite=name, sweep=None)
 
 
-def _stage(
-    source: str, changes: dict[str, Any], policies: Sequence[str], seeds: list[int], bound: bool, yardsticks_too: bool
+def _new_manifest(stages: dict[str, Stage], suite: str | None, sweep: str | None) -> Manifest:
+    return Manifest(suite=suite, sweep=sweep, scenarios=stages, versions=package_versions())
+
+
+def _sweep_points(source: str, sweep: Sweep | None) -> list[tuple[str, dict[str, Any]]]:
+    """The name of each point in the run, with the setting that makes it. Without a sweep there is one point."""
+    if sweep is None:
+        return [(source, {})]
+    return [(f"{source} {sweep.setting}={value}", {sweep.setting: value}) for value in sweep.values]
+
+
+def _plan_stage(
+    source: str, changes: dict[str, Any], policies: Sequence[str], seeds: list[int], bound: bool, with_yardsticks: bool
 ) -> Stage:
-    setup, runs, entries = load_setup(source, **changes).for_scoring(), Counter[str](), []
+    """The part of a run that is played on one scenario."""
+    setup = load_setup(source, **changes).for_scoring()
     scenario = setup.scenario
-    for text in dict.fromkeys(policies):
-        label, equals, rest = text.partition("=")
-        if not equals or "," in label or os.path.exists(text):  # noqa: PTH110 (never raises)
-            label, rest = text, text
-        entries.append(_entry(_one_line(label), runs[label], rest, scenario))
-        runs[label] += 1
-    if len({(entry.label, entry.oracle) for entry in entries}) > len(runs):
-        raise EdgeCacheError("The runs under one label must all be oracles, or none.")
-    for name in (name for name, each in yardsticks().items() if yardsticks_too and each.applies(scenario)):
-        if name in runs:
-            raise EdgeCacheError(f"The label {name!r} is a yardstick's; choose another.")
-        entries.append(Entry(label=name, run=0, name=name, oracle=False, options={}, sha256=None, yardstick=True))
+    entries = _policy_entries(policies, scenario)
+    if with_yardsticks:
+        entries += _yardstick_entries(scenario, taken_labels={entry.label for entry in entries})
     return Stage(
         source=source,
         changes=changes,
-        settings=scenario.with_paths(lambda path: str(Path(path).resolve())),
+        settings=scenario.with_paths(_absolute),
         inputs=input_hashes(scenario),
         windows=setup.windows_for(0),
         seeds=seeds,
@@ -93,37 +126,97 @@ def _stage(
     )
 
 
-def _entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
-    name = PolicyName.parse(text)
-    factory, env = find_factory(name.base), env_for(text, scenario)
+def _policy_entries(policies: Sequence[str], scenario: Scenario) -> list[Entry]:
+    """An entry for each different `[LABEL=]POLICY`. Those that share a label are numbered as its training runs."""
+    entries = []
+    runs_of_label = Counter[str]()
+    for text in dict.fromkeys(policies):
+        label, policy = _split_label(text)
+        _require_one_line(label)
+        entries.append(_policy_entry(label, runs_of_label[label], policy, scenario))
+        runs_of_label[label] += 1
+    if mixes_oracles(entries):
+        raise EdgeCacheError("The runs under one label must all be oracles, or none.")
+    return entries
+
+
+def _split_label(text: str) -> tuple[str, str]:
+    """The label and the policy of `[LABEL=]POLICY`. Without a label, the whole text is both."""
+    label, equals, policy = text.partition("=")
+    # The first = may also belong to an option, as in NAME,option=value, or to a file's name.
+    if not equals or "," in label or os.path.exists(text):  # noqa: PTH110 (never raises)
+        return text, text
+    return label, policy
+
+
+def _yardstick_entries(scenario: Scenario, taken_labels: set[str]) -> list[Entry]:
+    """An entry for each yardstick that applies to the scenario."""
+    entries = []
+    for name, yardstick in yardsticks().items():
+        if not yardstick.applies(scenario):
+            continue
+        if name in taken_labels:
+            raise EdgeCacheError(f"The label {name!r} is a yardstick's; choose another.")
+        entries.append(Entry(label=name, run=0, name=name, oracle=False, options={}, sha256=None, yardstick=True))
+    return entries
+
+
+def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
+    """The entry of the policy `text`, with all its options written out. Building the policy once checks them."""
+    parsed = PolicyName.parse(text)
+    factory = find_factory(parsed.base)
+    env = env_for(text, scenario)
     # A user's own code first runs in a worker, where it may fail or hang.
-    made = None if is_module_name(name.base) else make_policy(text, env)
-    values = option_values(factory, env.scenario, split_options(factory, name.options)[0])
-    # Only plain values go through JSON; any other is given again as the user wrote it, or left at its default.
-    options = name.options | {key: v for key, v in values.items() if isinstance(v, str | int | None) or _finite(v)}
-    one_cell = next(iter(made.agents.policies.values())) if isinstance(made, Team) else made
-    statistics = getattr(one_cell, "statistics_file", None) or name.options.get("statistics")
-    files = {"statistics": str(Path(statistics).resolve())} if statistics and Path(statistics).is_file() else {}
-    is_named = name.base in registered_policies() or is_module_name(name.base)
-    base = name.base if is_named else str(Path(name.base).resolve())
+    is_users_code = is_module_name(parsed.base)
+    policy = None if is_users_code else make_policy(text, env)
+
+    options = _stored_options(factory, env.scenario, parsed.options)
+    option_files = _option_files(policy, parsed.options)
+    is_path = not is_users_code and parsed.base not in registered_policies()
+    name = _absolute(parsed.base) if is_path else parsed.base
     return Entry(
         label=label,
         run=run,
-        name=base,
-        oracle=name.oracle,
-        options=options | files,
-        sha256=policy_hash(base, options),
-        per_cell=name.per_cell or isinstance(made, Team),
-        given=name.options,
-        inputs={key: sha256_of(Path(path)) for key, path in files.items()},
+        name=name,
+        oracle=parsed.oracle,
+        options=options | option_files,
+        sha256=policy_hash(name, options),
+        per_cell=parsed.per_cell or isinstance(policy, Team),
+        given=parsed.options,
+        inputs={option: sha256_of(Path(path)) for option, path in option_files.items()},
     )
 
 
-def _finite(value: object) -> bool:
-    return isinstance(value, float) and abs(value) < float("inf")
+def _stored_options(factory: Callable[..., Any], scenario: Scenario, given: dict[str, str]) -> dict[str, Any]:
+    """A policy's options as the manifest keeps them, defaults included.
+
+    Only plain values go through JSON. Any other is given again as the user wrote it, or left at its default.
+    """
+    factory_options, _ = split_options(factory, given)
+    values = option_values(factory, scenario, factory_options)
+    return given | {option: value for option, value in values.items() if _is_plain(value)}
 
 
-def _one_line(name: str) -> str:
+def _is_plain(value: object) -> bool:
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return isinstance(value, str | int | None)
+
+
+def _option_files(policy: Policy | None, given: dict[str, str]) -> dict[str, str]:
+    """The path of each file that an option names, by option. The only such file is a model's `statistics`."""
+    # A team's cells all have the same policy.
+    single = next(iter(policy.agents.policies.values())) if isinstance(policy, Team) else policy
+    statistics = getattr(single, "statistics_file", None) or given.get("statistics")
+    if statistics and Path(statistics).is_file():
+        return {"statistics": _absolute(statistics)}
+    return {}
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).resolve())
+
+
+def _require_one_line(name: str) -> None:
     if not name.strip() or not name.isprintable():
         raise EdgeCacheError(f"A name in a run must be printable text on one line, not {name!r}.")
-    return name

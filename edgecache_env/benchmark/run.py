@@ -2,96 +2,141 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.extending import extended
-from edgecache_env.benchmark.inputs import located
-from edgecache_env.benchmark.manifest import BOUND, MANIFEST, Entry, Manifest
+from edgecache_env.benchmark.locating import located
+from edgecache_env.benchmark.manifest import BOUND, MANIFEST, Entry, Key, Manifest
 from edgecache_env.benchmark.results import FILES, Row, Rows, append_row, read_rows, write_rows
 from edgecache_env.benchmark.slot_store import SLOTS_FILE, Slots, append_slots, read_slots, write_slots
 from edgecache_env.benchmark.verification import difference
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.files import sole_writer
 
+# Opens a progress bar, given the number of rows and of those finished. It yields a function that advances the bar.
 Progress = Callable[[int, int], AbstractContextManager[Callable[[int], None]]]
 
 
 def run(asked: Manifest, folder: Path, machines: Machines, progress: Progress) -> tuple[Manifest, Rows]:
-    """The folder's whole run, with every row in the manifest's order. Episodes that failed before are tried again.
+    """Play what `folder` lacks of a manifest. Episodes that failed before are tried again.
 
-    Args:
-        progress: given the number of rows and of those finished, opens a progress bar.
+    Returns:
+        The folder's whole run, which may be more than was asked for, with every row in the manifest's order.
     """
     with sole_writer(folder):
-        manifest, rows = _claim(asked, folder)
-        keys = manifest.rows()
-        slots = {key: values for key, values in read_slots(folder, manifest, repair=True).items() if key in rows}
+        saved = _open_run(asked, folder)
+        manifest = saved.manifest
         manifest.save(folder)
-        _rewrite(folder, manifest, rows, slots)
-        with_slots = slots if manifest.keeps_slots else rows
-        # An episode that finished before slots were asked for is played again for them, and keeps its row.
-        missing = [key for key in keys if key not in rows or (key not in with_slots and key.policy != BOUND)]
+        saved.rewrite_tables(saved.earlier_rows)  # This drops failed rows, and what a crash cut short.
+
+        keys = manifest.rows()
+        missing = [key for key in keys if saved.lacks(key)]
         with (
             progress(len(keys), len(keys) - len(missing)) as advance,
             closing(machines.play(manifest, missing)) as played,
         ):
             for key, row in played:
-                entry = manifest.scenarios[key.scenario].entry(key)
-                if entry and not row.get("failure") and _take_note(entry, row):
-                    manifest.save(folder)
-                if key in rows and (change := difference(rows[key], row)):
-                    raise EdgeCacheError(f"Cannot add the slots of {key}: {change}. Choose another --out.")
-                if "by_slot" in row:
-                    slots[key] = np.array(row.pop("by_slot"))
-                    append_slots(folder, manifest, key, slots[key])
-                if key not in rows:
-                    append_row(folder, key, row)
+                saved.add(key, row)
                 advance(1)
-        saved = read_rows(folder)
-        rows = {key: saved[key] for key in keys}
-        _rewrite(folder, manifest, rows, slots)
+
+        as_appended = read_rows(folder)
+        rows = {key: as_appended[key] for key in keys}
+        saved.rewrite_tables(rows)
     return manifest, rows
 
 
-def _claim(asked: Manifest, folder: Path) -> tuple[Manifest, Rows]:
-    """The run to carry out, and its finished rows."""
+@dataclass
+class _SavedRun:
+    """A run's folder while episodes are added to it.
+
+    Attributes:
+        earlier_rows: those that earlier attempts finished without a failure.
+        slots: those of every episode so far, if the run keeps them.
+    """
+
+    folder: Path
+    manifest: Manifest
+    earlier_rows: Rows
+    slots: Slots
+
+    def lacks(self, key: Key) -> bool:
+        """Whether a row must be played. One that finished before slots were asked for is played again for them."""
+        if key not in self.earlier_rows:
+            return True
+        return self.manifest.keeps_slots and key.policy != BOUND and key not in self.slots
+
+    def add(self, key: Key, row: Row) -> None:
+        """Save a worker's answer. An episode that was played again for its slots keeps its row, and must repeat it."""
+        entry = self.manifest.scenarios[key.scenario].entry(key)
+        if entry and not row.get("failure"):
+            _require_unchanged_code(entry, row)
+            if _adds_to_entry(entry, row):
+                entry.sources = entry.sources | row["sources"]
+                entry.per_cell = entry.per_cell or row["per_cell"]
+                self.manifest.save(self.folder)
+
+        is_replay = key in self.earlier_rows
+        if is_replay:
+            change = difference(self.earlier_rows[key], row)
+            if change:
+                raise EdgeCacheError(f"Cannot add the slots of {key}: {change}. Choose another --out.")
+        if "by_slot" in row:
+            self.slots[key] = np.array(row.pop("by_slot"))
+            append_slots(self.folder, self.manifest, key, self.slots[key])
+        if not is_replay:
+            append_row(self.folder, key, row)
+
+    def rewrite_tables(self, rows: Rows) -> None:
+        """Replace the CSV files with these rows, and with the slots so far."""
+        write_rows(self.folder, rows)
+        if self.manifest.keeps_slots:
+            write_slots(self.folder, self.manifest, self.slots)
+
+
+def _open_run(asked: Manifest, folder: Path) -> _SavedRun:
+    """The run to carry out: `asked`, joined with whatever run the folder holds already."""
     if not (folder / MANIFEST).exists():
-        _refuse_to_overwrite(folder, *FILES, *[SLOTS_FILE] * asked.keeps_slots)
-        return asked, {}
+        for file_name in FILES:
+            _refuse_to_overwrite(folder, file_name)
+        if asked.keeps_slots:
+            _refuse_to_overwrite(folder, SLOTS_FILE)
+        return _SavedRun(folder, asked, earlier_rows={}, slots={})
+
     finished = {key: row for key, row in read_rows(folder, repair=True).items() if not row["failure"]}
     stored = located(Manifest.load(folder), folder)
     if asked.keeps_slots and not stored.keeps_slots:
         _refuse_to_overwrite(folder, SLOTS_FILE)
     manifest = extended(stored, asked, finished, folder)
-    if strays := finished.keys() - set(manifest.rows()):
-        raise EdgeCacheError(f"{folder} holds a row that its manifest lacks: {min(strays)}.")
-    return manifest, finished
+    unplanned = finished.keys() - set(manifest.rows())
+    if unplanned:
+        raise EdgeCacheError(f"{folder} holds a row that its manifest lacks: {min(unplanned)}.")
+    slots = {key: values for key, values in read_slots(folder, manifest, repair=True).items() if key in finished}
+    return _SavedRun(folder, manifest, earlier_rows=finished, slots=slots)
 
 
-def _rewrite(folder: Path, manifest: Manifest, rows: Rows, slots: Slots) -> None:
-    write_rows(folder, rows)
-    if manifest.keeps_slots:
-        write_slots(folder, manifest, slots)
+def _refuse_to_overwrite(folder: Path, file_name: str) -> None:
+    if (folder / file_name).exists():
+        raise EdgeCacheError(f"{folder} holds {file_name} from something else; choose another --out.")
 
 
-def _refuse_to_overwrite(folder: Path, *names: str) -> None:
-    if taken := [name for name in names if (folder / name).exists()]:
-        raise EdgeCacheError(f"{folder} holds {taken[0]} from something else; choose another --out.")
-
-
-def _take_note(entry: Entry, row: Row) -> bool:
-    """Add what only a worker can tell of a policy. Returns whether there was anything new."""
-    sources = row["sources"]
-    stale = [path for path, digest in sources.items() if entry.sources.get(path, digest) != digest]
+def _require_unchanged_code(entry: Entry, row: Row) -> None:
+    """Stop the run if the worker that played `row` had other modules or weights than the entry names."""
+    changed = [
+        path for path, digest in row["sources"].items() if path in entry.sources and entry.sources[path] != digest
+    ]
     if row["sha256"] != entry.sha256:
-        stale.append(entry.name)
-    if stale:
+        changed.append(entry.name)
+    if changed:
         raise EdgeCacheError(
-            f"{stale[0]} changed during the run, or is another file on a worker. Its rows so far are kept."
+            f"{changed[0]} changed during the run, or is another file on a worker. Its rows so far are kept."
         )
-    is_new = not sources.keys() <= entry.sources.keys() or row["per_cell"] > entry.per_cell
-    entry.sources, entry.per_cell = entry.sources | sources, entry.per_cell or row["per_cell"]
-    return bool(is_new)
+
+
+def _adds_to_entry(entry: Entry, row: Row) -> bool:
+    """Whether the worker has found what planning cannot: a module that the policy loads, or that it is per cell."""
+    has_new_module = any(path not in entry.sources for path in row["sources"])
+    return has_new_module or (row["per_cell"] and not entry.per_cell)

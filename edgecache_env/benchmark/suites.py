@@ -10,12 +10,13 @@ from edgecache_env.seeds import TEST_SEEDS
 
 @dataclass(frozen=True)
 class Suite:
-    """`episodes` by id, and the policies of its official board.
+    """Fixed ids and test seeds, and the policies of the official board on them.
 
     Attributes:
-        everywhere: on every id.
-        oracles: also as `NAME@oracle`, on the ids that have a true popularity and hide it.
-        only_on: policies that meet the budget of decision time on some ids only.
+        episodes: how many are played, by id.
+        everywhere: the policies that play every id.
+        oracles: those that also play as `NAME@oracle`, on the ids that have a true popularity and hide it.
+        only_on: the ids of each policy that meets the budget of decision time on some ids only.
         outside_overall: ids that the overall rank leaves out.
         extends: an earlier suite, all of whose episodes this one has too.
     """
@@ -28,26 +29,50 @@ class Suite:
     extends: str | None = None
 
     def seeds(self, env_id: str) -> list[int]:
+        """The seeds of one id's episodes."""
         return list(TEST_SEEDS[: self.episodes[env_id]])
 
     def policies(self, env_id: str, hides_popularity: bool) -> list[str]:
-        some = [name for name, ids in self.only_on.items() if env_id in ids]
-        return [*self.everywhere, *some, *(f"{name}@oracle" for name in self.oracles if hides_popularity)]
+        """The official board's policies on one id, as `--policy` takes them."""
+        names = list(self.everywhere)
+        names += [name for name, ids in self.only_on.items() if env_id in ids]
+        if hides_popularity:
+            names += [f"{name}@oracle" for name in self.oracles]
+        return names
 
 
-def _ids(*names: str) -> tuple[str, ...]:
-    return tuple(f"EdgeCache-{name}-v0" for name in names)
+_TRAINING_RUNS = 3  # of each shipped agent
 
 
-_PLANNERS = (
-    *("deferred-acceptance", "social-matching", "flexible-greedy", "restaurant-game"),
-    *("most-popular", "round-select", "fetch-aware-greedy"),
+def _ids(*short_names: str) -> tuple[str, ...]:
+    return tuple(f"EdgeCache-{name}-v0" for name in short_names)
+
+
+def _training_runs(*agents: str) -> tuple[str, ...]:
+    """Each agent's shipped training runs as `LABEL=POLICY`, all with the agent's name as their label."""
+    return tuple(f"{agent}={agent},run={run}" for agent in agents for run in range(_TRAINING_RUNS))
+
+
+# What has FIRST in its name is of standard-v1, and what has SECOND is of standard-v2.
+_FIRST_PLANNERS = (
+    "deferred-acceptance",
+    "social-matching",
+    "flexible-greedy",
+    "restaurant-game",
+    "most-popular",
+    "round-select",
+    "fetch-aware-greedy",
 )
-_ONLINE = ("empty", "random", "lru", "lfu", "fifo", "multi-lru", "qlru-delta", "ftpl", "online-gradient")
-_LEARNED = tuple(f"{agent}={agent},run={run}" for agent in ("ppo", "forecast") for run in range(3))
-_TINY = _ids("Small", "Single")
+_FIRST_ONLINE = ("empty", "random", "lru", "lfu", "fifo", "multi-lru", "qlru-delta", "ftpl", "online-gradient")
+_FIRST_AGENTS = _training_runs("ppo", "forecast")
+_SECOND_ONLINE = ("decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf")
+_SECOND_PLANNERS = ("two-rate-greedy", "trend-greedy", "social-feed-greedy", "look-ahead")
+_SECOND_AGENTS = _training_runs("generalist", "mappo")
 
-_FIRST_IDS = {
+BASELINES = _FIRST_PLANNERS + _FIRST_ONLINE + _SECOND_ONLINE + _SECOND_PLANNERS
+AGENTS = _FIRST_AGENTS + _SECOND_AGENTS
+
+_FIRST_EPISODES = {
     "EdgeCache-v0": 50,
     "EdgeCache-Small-v0": 20,
     "EdgeCache-Large-v0": 3,
@@ -57,29 +82,24 @@ _FIRST_IDS = {
     "EdgeCache-Flexible-v0": 8,
     "EdgeCache-Congested-v0": 8,
 }
-_TRACES = {"EdgeCache-Video-v0": 10, "EdgeCache-Movies-v0": 10, "EdgeCache-Web-v0": 11}  # every test window
-_SECOND_IDS = _FIRST_IDS | {"EdgeCache-Streets-v0": 50, "EdgeCache-Spectrum-v0": 8} | _TRACES
+_TRACE_EPISODES = {"EdgeCache-Video-v0": 10, "EdgeCache-Movies-v0": 10, "EdgeCache-Web-v0": 11}  # every test window
+_SECOND_EPISODES = _FIRST_EPISODES | {"EdgeCache-Streets-v0": 50, "EdgeCache-Spectrum-v0": 8} | _TRACE_EPISODES
 _SLOW_TO_SEARCH = _ids("Flexible", "Congested", "Spectrum")
-
-BASELINES = (
-    *(*_PLANNERS, *_ONLINE, "decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf"),
-    *("two-rate-greedy", "trend-greedy", "social-feed-greedy", "look-ahead"),
-)
-AGENTS = (*_LEARNED, *(f"{agent}={agent},run={run}" for agent in ("generalist", "mappo") for run in range(3)))
+_TINY = _ids("Small", "Single")
 
 SUITES = {
     "standard-v1": Suite(
-        episodes=_FIRST_IDS,
-        everywhere=(*_PLANNERS, *_ONLINE, *_LEARNED),
-        oracles=_PLANNERS,
+        episodes=_FIRST_EPISODES,
+        everywhere=_FIRST_PLANNERS + _FIRST_ONLINE + _FIRST_AGENTS,
+        oracles=_FIRST_PLANNERS,
         only_on={"optimal": _TINY, "optimal@oracle": _TINY},
     ),
     "standard-v2": Suite(
-        episodes=_SECOND_IDS,
-        everywhere=(*BASELINES, *AGENTS),
-        oracles=(*_PLANNERS, "look-ahead"),
+        episodes=_SECOND_EPISODES,
+        everywhere=BASELINES + AGENTS,
+        oracles=(*_FIRST_PLANNERS, "look-ahead"),
         only_on={
-            "local-search": tuple(env_id for env_id in _SECOND_IDS if env_id not in _SLOW_TO_SEARCH),
+            "local-search": tuple(env_id for env_id in _SECOND_EPISODES if env_id not in _SLOW_TO_SEARCH),
             "optimal": (FLAGSHIP, *_TINY, *_ids("Web")),
             "optimal@oracle": (FLAGSHIP, *_TINY),
         },
@@ -87,7 +107,7 @@ SUITES = {
         extends="standard-v1",
     ),
     "shift-v1": Suite(
-        episodes=dict.fromkeys(SHIFT_IDS, 8) | _TRACES,
+        episodes=dict.fromkeys(SHIFT_IDS, 8) | _TRACE_EPISODES,
         everywhere=(*BASELINES, "local-search", *AGENTS),
         oracles=(),
         only_on={"optimal": _ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady", "Web")},
@@ -96,6 +116,7 @@ SUITES = {
 
 
 def find_suite(name: str) -> Suite:
+    """The suite of this name, or an error that suggests one."""
     if name not in SUITES:
         raise unknown_name("suite", name, SUITES)
     return SUITES[name]

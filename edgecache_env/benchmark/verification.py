@@ -11,113 +11,153 @@ from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows
 from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.slots import MEASURED
-from edgecache_env.benchmark.suites import SUITES, Suite
+from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.simulation.totals import INFO
 
 _TOLERANCE = 1e-6  # Logarithms and powers differ in the last bit from one CPU to the next.
 _NOT_REPEATABLE = ("decision_ms", "failure")
 _UNKNOWN_IN_VERSION_1 = ("byte_hit_ratio", "part")
+_MOST_COLUMNS_NAMED = 3
 
 
 def choose_sample(manifest: Manifest, size: int | None, seed: int | None) -> list[Key]:
+    """The keys of `size` rows drawn at random, or of all rows, in the manifest's order."""
     keys = manifest.rows()
-    return [keys[index] for index in sorted(np.random.default_rng(seed).permutation(len(keys))[:size])]
+    shuffled = np.random.default_rng(seed).permutation(len(keys))
+    return [keys[index] for index in sorted(shuffled[:size])]
 
 
 def verify(
     manifest: Manifest, rows: Rows, sample: list[Key], machines: Machines, advance: Callable[[int], None]
 ) -> list[str]:
-    """What is wrong with the run; nothing if it holds. Nothing is replayed if an input has changed."""
-    problems = list(_changed_inputs(manifest))
-    replay = [] if problems else [key for key in sample if key in rows]
-    problems += _odd_rows(manifest, rows)
-    for key, fresh in machines.play(manifest, replay):
-        if change := difference(rows[key], fresh) or _other_code(manifest, key, fresh):
+    """A message for each thing that is wrong with the run, and none if it holds.
+
+    Args:
+        sample: the rows to replay. None of them is replayed if an input has changed.
+        advance: moves a progress bar on by so many rows.
+    """
+    changed_inputs = list(_changed_inputs(manifest))
+    problems = changed_inputs + list(_row_problems(manifest, rows))
+    if changed_inputs:
+        return problems
+    for key, replayed in machines.play(manifest, [key for key in sample if key in rows]):
+        change = difference(rows[key], replayed) or _unrecorded_module(manifest, key, replayed)
+        if change:
             problems.append(f"{key}: {change}")
         advance(1)
     return problems
 
 
 def _changed_inputs(manifest: Manifest) -> Iterator[str]:
-    suite = SUITES.get(manifest.suite or "")
+    """A message for each changed data file or policy, and for each scenario that is not its suite's."""
     for name, stage in manifest.scenarios.items():
-        if manifest.suite and not (suite and _is_in_suite(name, stage, suite)):
-            yield f"every row of scenario {name!r}: these are not the episodes of the suite {manifest.suite}"
-        yield from (f"every row of scenario {name!r}: {change}" for change in changes_to_data(stage))
+        where = f"every row of scenario {name!r}"
+        if manifest.suite and not _is_in_suite(name, stage, manifest.suite):
+            yield f"{where}: these are not the episodes of the suite {manifest.suite}"
+        for change in changes_to_data(stage):
+            yield f"{where}: {change}"
         for entry in stage.policies:
             for change in changes_to_policy(entry):
-                which = f"{entry.name} has changed: " * (entry.name not in change and change.endswith("has changed"))
-                yield f"every row of scenario {name!r}, policy {entry.label!r}: {which}{change}"
+                names_only_a_file = change.endswith("has changed") and entry.name not in change
+                lead_in = f"{entry.name} has changed: " if names_only_a_file else ""
+                yield f"{where}, policy {entry.label!r}: {lead_in}{change}"
 
 
-def _is_in_suite(name: str, stage: Stage, suite: Suite) -> bool:
-    """Wherever its trace lies."""
-    if name not in suite.episodes:
+def _is_in_suite(env_id: str, stage: Stage, suite_name: str) -> bool:
+    """Whether a stage has just the episodes that the suite has for this id, wherever its trace lies."""
+    suite = SUITES.get(suite_name)
+    if suite is None or env_id not in suite.episodes:
         return False
-    official = load_setup(name).for_scoring().scenario
-    in_suite = {"settings": official, "inputs": input_hashes(official), "seeds": suite.seeds(name)}
-    return stage.episodes() == stage.model_copy(update=in_suite).episodes()
+    scenario = load_setup(env_id).for_scoring().scenario
+    official = stage.model_copy(
+        update={"settings": scenario, "inputs": input_hashes(scenario), "seeds": suite.seeds(env_id)}
+    )
+    return stage.episodes() == official.episodes()
 
 
-def odd_slots(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
-    """Where the table of slots lacks an episode, or does not add up to its row."""
-    for key, row in rows.items() if manifest.keeps_slots else ():
-        if key not in slots and key.policy != BOUND and not row["failure"]:
-            yield f"{key}: some of its slots are missing"
-    for key, values in slots.items():
-        sums = values[manifest.scenarios[key.scenario].settings.warmup_slots :].sum(axis=0).tolist()
-        row = rows.get(key, {})
-        if odd := [n for n, total in zip(MEASURED, sums, strict=True) if n in INFO and not _close(total, row.get(n))]:
-            yield f"{key}: the {odd[0]} of its slots do not add up to its row's"
-
-
-def _other_code(manifest: Manifest, key: Key, fresh: Row) -> str:
-    entry = manifest.scenarios[key.scenario].entry(key)
-    if entry is None or not entry.sources or fresh.get("failure"):
-        return ""
-    # Its worker still holds what it loaded in other scenarios.
-    same = (each for stage in manifest.scenarios.values() for each in stage.policies if each.name == entry.name)
-    known = {digest for each in same for digest in each.sources.values()}
-    others = [path for path, digest in fresh["sources"].items() if digest not in known]
-    return f"it now loads {others[0]}, which it did not run with" if others else ""
-
-
-def _odd_rows(manifest: Manifest, rows: Rows) -> Iterator[str]:
+def _row_problems(manifest: Manifest, rows: Rows) -> Iterator[str]:
+    """A message for each row that is missing, was never planned, or does not add up."""
     planned = dict.fromkeys(manifest.rows())
-    yield from (f"{key}: the row is missing" for key in planned if key not in rows)
+    for key in planned:
+        if key not in rows:
+            yield f"{key}: the row is missing"
     for key, row in rows.items():
         if key not in planned:
             yield f"{key}: the manifest has no such row"
-        elif key.policy != BOUND and not row["failure"] and not _adds_up(row):
+        elif _is_scored_episode(key, row) and not _adds_up(row):
             yield f"{key}: its scores do not follow from its totals"
 
 
+def _is_scored_episode(key: Key, row: Row) -> bool:
+    return key.policy != BOUND and not row["failure"]
+
+
 def _adds_up(row: Row) -> bool:
+    """Whether a row's scores follow from its totals, and its hits and misses make up its requests."""
     try:
-        saved = 1 - (row["delay"] + row["fetch_delay"]) / row["no_cache_delay"] if row["requests"] else 0
+        requests = row["requests"]
+        hits = row["local_hits"] + row["neighbor_hits"]
+        delay_saved = 1 - (row["delay"] + row["fetch_delay"]) / row["no_cache_delay"] if requests else 0
         return (
-            _close(row["delay_saved"], saved)
-            and _close(row["mean_delay"] * row["requests"], row["delay"])
-            and _close(row["hit_ratio"] * row["requests"], row["local_hits"] + row["neighbor_hits"])
-            and row["local_hits"] + row["neighbor_hits"] + row["misses"] == row["requests"]
+            _agree(row["delay_saved"], delay_saved)
+            and _agree(row["mean_delay"] * requests, row["delay"])
+            and _agree(row["hit_ratio"] * requests, hits)
+            and hits + row["misses"] == requests
         )
-    except (TypeError, ZeroDivisionError):
+    except (TypeError, ZeroDivisionError):  # A field is empty, or requests have no delay.
         return False
 
 
-def difference(saved: Row, fresh: Row) -> str:
-    """How a replay differs from its saved row; nothing if it does not."""
-    if bool(saved["failure"]) != bool(fresh.get("failure")):
-        return f"it now fails ({fresh['failure']})" if fresh.get("failure") else "it was saved as failed, and now plays"
-    saved = {name: value for name, value in saved.items() if value is not None or name not in _UNKNOWN_IN_VERSION_1}
-    differing = [
-        name for name in saved if name in fresh and name not in _NOT_REPEATABLE and not _close(saved[name], fresh[name])
-    ]
-    return "; ".join(f"{name} is {saved[name]}, but replays as {fresh[name]}" for name in differing[:3])
+def slot_problems(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
+    """A message for each episode that the table of slots lacks, or whose slots do not add up to its row."""
+    if manifest.keeps_slots:
+        for key, row in rows.items():
+            if key not in slots and _is_scored_episode(key, row):
+                yield f"{key}: some of its slots are missing"
+    for key, values in slots.items():
+        warmup_slots = manifest.scenarios[key.scenario].settings.warmup_slots
+        totals = values[warmup_slots:].sum(axis=0).tolist()
+        row = rows.get(key, {})
+        for name, total in zip(MEASURED, totals, strict=True):
+            if name in INFO and not _agree(total, row.get(name)):
+                yield f"{key}: the {name} of its slots do not add up to its row's"
+                break
 
 
-def _close(one: float | None, other: float | None) -> bool:
+def difference(saved: Row, replayed: Row) -> str:
+    """How a replay differs from its saved row, in words. It is empty if they agree."""
+    if replayed.get("failure") and not saved["failure"]:
+        return f"it now fails ({replayed['failure']})"
+    if saved["failure"] and not replayed.get("failure"):
+        return "it was saved as failed, and now plays"
+
+    differences = []
+    for name, value in saved.items():
+        was_never_known = value is None and name in _UNKNOWN_IN_VERSION_1
+        if was_never_known or name in _NOT_REPEATABLE or name not in replayed:
+            continue
+        if not _agree(value, replayed[name]):
+            differences.append(f"{name} is {value}, but replays as {replayed[name]}")
+    return "; ".join(differences[:_MOST_COLUMNS_NAMED])
+
+
+def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
+    """A message if the replay loaded a module of the user's that the manifest does not know. Otherwise it is empty."""
+    entry = manifest.scenarios[key.scenario].entry(key)
+    if entry is None or not entry.sources or replayed.get("failure"):
+        return ""
+    # Its worker still holds what it loaded in other scenarios.
+    same_policy = [other for other in manifest.entries() if other.name == entry.name]
+    known_hashes = {digest for other in same_policy for digest in other.sources.values()}
+    for path, digest in replayed["sources"].items():
+        if digest not in known_hashes:
+            return f"it now loads {path}, which it did not run with"
+    return ""
+
+
+def _agree(one: float | None, other: float | None) -> bool:
+    """Whether two values are the same: within the tolerance if the first is a float, and otherwise exactly."""
     if isinstance(one, float) and other is not None:
         return math.isclose(one, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE / 10)
     return one == other

@@ -1,7 +1,12 @@
 """The process in which episodes are played, so that a policy that hangs or crashes costs only its own row.
 
-It reads one task a line as JSON. It answers `null` when the environment is ready, and then the row, with
-the user's own modules that this process has loaded.
+It reads one `Task` a line as JSON, and answers in lines of JSON: `READY` when the environment is built, and then the
+row. Besides the fields of an `Episode`, or a `bound`, or a `failure`, that row has what only a worker can tell:
+
+    sources     the SHA-256 of each of the user's own modules that this process has loaded, by path
+    sha256      the policy's hash, as it is on this machine
+    per_cell    whether the policy turned out to run in each cell apart
+    by_slot     the episode's slots, if the run keeps them
 """
 
 import json
@@ -15,7 +20,7 @@ from dataclasses import asdict
 from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
@@ -23,6 +28,7 @@ from edgecache_env.benchmark.inputs import policy_hash
 from edgecache_env.benchmark.own_code import track_own_modules
 from edgecache_env.benchmark.preparing import prepare_single
 from edgecache_env.benchmark.results import Row
+from edgecache_env.benchmark.tasks import READY, Task
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import DataWarning
@@ -31,76 +37,133 @@ from edgecache_env.policies.names import PER_CELL, allow_imports_from, find_fact
 from edgecache_env.policies.per_cell import Team
 from edgecache_env.seeds import TRAINING_SEEDS
 
-_WARM_UP_SLOTS = 3
-
-
-@lru_cache(maxsize=1)
-def _environment(settings: str) -> EdgeCacheEnv:
-    env = EdgeCacheEnv(json.loads(settings))
-    env.step(env.reset(seed=TRAINING_SEEDS[0])[0]["placement"])
-    return env
-
-
-@cache
-def _warm_up(settings: str, name: str) -> None:
-    """Load an installed policy's compiled code now, so that it does not count as decision time."""
-    env = _environment(settings)
-    policy, observation = make_policy(name, env), env.reset(seed=TRAINING_SEEDS[0])[0]
-    for _ in range(min(_WARM_UP_SLOTS, env.scenario.slots)):
-        observation = env.step(policy.act(observation))[0]
-
-
-def _row(task: dict[str, Any], ready: Callable[[], None]) -> Row:
-    entry = task["entry"]
-    settings = json.dumps(task["settings"] | ({"reveal_popularity": True} if entry and entry["oracle"] else {}))
-    env = _environment(settings)
-    if entry is None:
-        ready()
-        bounds = [point.load()(env.scenario, task["seed"]) for point in entry_points(group="edgecache.bounds")]
-        return {"bound": min((value for value in bounds if value is not None), default=None)}
-    if entry["yardstick"]:
-        ready()
-        told = find_yardstick(entry["name"]).play(env.setup.drawn(task["seed"]), task["seed"])
-        return _as_row(told, task) | {"per_cell": False, "sha256": None}
-    if entry["name"] in registered_policies() and getattr(find_factory(entry["name"]), "quick", True):
-        _warm_up(settings, entry["name"] + PER_CELL * entry["per_cell"])
-    ready()
-    # A manifest names every option of its day, so one that it lacks came later, and takes its earlier value.
-    options = getattr(find_factory(entry["name"]), "earlier_options", dict)() | entry["options"]
-    # A new policy for each episode keeps a row from depending on which worker played it.
-    policy, played = prepare_single(entry["name"], env, options, task["seed"], entry["per_cell"])
-    about = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(entry["name"], entry["options"])}
-    with frozen(played, task["seed"]):
-        return _as_row(play(policy, played, task["seed"], task["own_seed"]), task) | about
-
-
-def _as_row(played: Played, task: dict[str, Any]) -> Row:
-    return asdict(played.episode) | ({"by_slot": played.slots.tolist()} if task["keeps_slots"] else {})
+_PRELOAD_SLOTS = 3
+_STDIN = 0
+_STDOUT = 1
+_STDERR = 2
 
 
 def main() -> None:
-    answers, requests = os.fdopen(os.dup(1), "w"), os.fdopen(os.dup(0))
-    os.dup2(2, 1)  # Whatever a policy prints stays out of the answers.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    """Answer tasks until the parent process is gone."""
+    from_parent, to_parent = _take_over_pipes()
     warnings.simplefilter("ignore", DataWarning)  # The parent has given them.
-    tasks, sources = queue.SimpleQueue[str](), track_own_modules()
+    own_modules = track_own_modules()
+    task_lines = queue.SimpleQueue[str]()
 
-    def listen() -> None:
-        for line in requests:
-            tasks.put(line)
-        os._exit(0)  # The parent is gone.
+    def queue_tasks() -> None:
+        for line in from_parent:
+            task_lines.put(line)
+        os._exit(0)  # The parent is gone. From this thread, even a policy that hangs is ended.
 
-    threading.Thread(target=listen, daemon=True).start()
+    def say_ready() -> None:
+        print(READY, file=to_parent, flush=True)
+
+    threading.Thread(target=queue_tasks, daemon=True).start()
     while True:
-        task = json.loads(tasks.get())
-        if task["entry"] and task["entry"]["folder"]:
-            sys.path[:] = dict.fromkeys([task["entry"]["folder"], *sys.path])
-        allow_imports_from(Path(task["folder"]))
+        task: Task = json.loads(task_lines.get())
+        _extend_import_path(task)
         try:
-            row = _row(task, lambda: print("null", file=answers, flush=True))
+            row = _work_out_row(task, say_ready)
         except (Exception, SystemExit) as error:
             row = {"failure": f"{type(error).__name__}: {error}"}
-        print(json.dumps(row | {"sources": sources}, default=float), file=answers, flush=True)
+        row["sources"] = own_modules
+        print(json.dumps(row, default=float), file=to_parent, flush=True)
+
+
+def _take_over_pipes() -> tuple[TextIO, TextIO]:
+    """The pipes from and to the parent, put out of a policy's way: it prints to stderr, and has no input to read."""
+    to_parent = os.fdopen(os.dup(_STDOUT), "w")
+    from_parent = os.fdopen(os.dup(_STDIN))
+    os.dup2(_STDERR, _STDOUT)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), _STDIN)
+    return from_parent, to_parent
+
+
+def _extend_import_path(task: Task) -> None:
+    """Look for a policy's module first in the folder that its entry names, and last in the run's working folder."""
+    entry = task["entry"]
+    if entry and entry["folder"]:
+        sys.path[:] = dict.fromkeys([entry["folder"], *sys.path])
+    allow_imports_from(Path(task["folder"]))
+
+
+def _work_out_row(task: Task, say_ready: Callable[[], None]) -> Row:
+    """The row of the bound, a yardstick or a policy. What comes before `say_ready` is outside the time limit."""
+    entry = task["entry"]
+    settings = dict(task["settings"])
+    if entry and entry["oracle"]:
+        settings["reveal_popularity"] = True
+    settings_json = json.dumps(settings)
+    env = _environment(settings_json)
+    if entry and _is_quick_installed_policy(entry):
+        name = entry["name"] + PER_CELL if entry["per_cell"] else entry["name"]
+        _preload_policy(settings_json, name)
+    say_ready()
+
+    if entry is None:
+        return _bound_row(env, task["seed"])
+    if entry["yardstick"]:
+        return _yardstick_row(entry["name"], env, task)
+    return _policy_row(entry, env, task)
+
+
+@lru_cache(maxsize=1)
+def _environment(settings_json: str) -> EdgeCacheEnv:
+    """The environment of these settings, stepped once so that its compiled code is loaded."""
+    env = EdgeCacheEnv(json.loads(settings_json))
+    observation, _ = env.reset(seed=TRAINING_SEEDS[0])
+    env.step(observation["placement"])
+    return env
+
+
+def _is_quick_installed_policy(entry: dict[str, Any]) -> bool:
+    if entry["yardstick"] or entry["name"] not in registered_policies():
+        return False
+    return bool(getattr(find_factory(entry["name"]), "quick", True))
+
+
+@cache
+def _preload_policy(settings_json: str, name: str) -> None:
+    """Play a few slots to load an installed policy's compiled code, so that this does not count as decision time."""
+    env = _environment(settings_json)
+    policy = make_policy(name, env)
+    observation, _ = env.reset(seed=TRAINING_SEEDS[0])
+    for _ in range(min(_PRELOAD_SLOTS, env.scenario.slots)):
+        observation, *_ = env.step(policy.act(observation))
+
+
+def _bound_row(env: EdgeCacheEnv, seed: int) -> Row:
+    """The lowest of the installed upper bounds, or None if none holds in this scenario."""
+    bounds = [entry_point.load()(env.scenario, seed) for entry_point in entry_points(group="edgecache.bounds")]
+    return {"bound": min((bound for bound in bounds if bound is not None), default=None)}
+
+
+def _yardstick_row(name: str, env: EdgeCacheEnv, task: Task) -> Row:
+    seed = task["seed"]
+    played = find_yardstick(name).play(env.setup.drawn(seed), seed)
+    return _episode_row(played, task) | {"per_cell": False, "sha256": None}
+
+
+def _policy_row(entry: dict[str, Any], env: EdgeCacheEnv, task: Task) -> Row:
+    name = entry["name"]
+    seed = task["seed"]
+    # A manifest names every option of its day, so one that it lacks came later, and takes its earlier value.
+    factory = find_factory(name)
+    earlier_options = factory.earlier_options() if hasattr(factory, "earlier_options") else {}
+    options = earlier_options | entry["options"]
+    # A new policy for each episode keeps a row from depending on which worker played it.
+    policy, wrapped_env = prepare_single(name, env, options, seed, per_cell=entry["per_cell"])
+    about_policy = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(name, entry["options"])}
+    with frozen(wrapped_env, seed):
+        played = play(policy, wrapped_env, seed, own_seed=task["own_seed"])
+        return _episode_row(played, task) | about_policy
+
+
+def _episode_row(played: Played, task: Task) -> Row:
+    row = asdict(played.episode)
+    if task["keeps_slots"]:
+        row["by_slot"] = played.slots.tolist()
+    return row
 
 
 if __name__ == "__main__":

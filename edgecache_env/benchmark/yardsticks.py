@@ -1,4 +1,4 @@
-"""Yardsticks know what no policy may, such as the coming requests. They are shown apart from the ranks.
+"""Yardsticks: references that know what no policy may, such as the coming requests. They are never ranked.
 
 They have entry points of their own, `edgecache.yardsticks`, so that no policy's name leads to one.
 """
@@ -14,22 +14,29 @@ from edgecache_env.scenario.settings import Scenario
 
 
 class Yardstick(Protocol):
-    knows: str  # for a table
+    """What the class behind such an entry point offers. It is built without arguments."""
 
-    def applies(self, scenario: Scenario) -> bool: ...
+    knows: str  # what it is told, in words for a table
+
+    def applies(self, scenario: Scenario) -> bool:
+        """Whether it can be played in this scenario."""
 
     def is_exact(self, scenario: Scenario) -> bool:
         """Whether its figure is just what its name says, and not an estimate of that."""
 
-    def play(self, setup: Setup, seed: int) -> Played: ...
+    def play(self, setup: Setup, seed: int) -> Played:
+        """Play the episode of `seed`."""
 
 
 @cache
 def yardsticks() -> dict[str, Yardstick]:
-    return {point.name: point.load()() for point in entry_points(group="edgecache.yardsticks")}
+    """The installed yardsticks, by name."""
+    classes = {entry_point.name: entry_point.load() for entry_point in entry_points(group="edgecache.yardsticks")}
+    return {name: yardstick_class() for name, yardstick_class in classes.items()}
 
 
 def find_yardstick(name: str) -> Yardstick:
+    """The yardstick of this name, or an error that suggests one."""
     if name not in yardsticks():
         raise unknown_name("yardstick", name, yardsticks())
     return yardsticks()[name]

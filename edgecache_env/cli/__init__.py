@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from edgecache_env.cli import downloading, inspecting, listing, rendering, running, verifying
+from edgecache_env.cli import downloading, inspecting, listing, rendering, reporting, running, verifying
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.version import __version__
 
@@ -27,35 +27,35 @@ def _options(
 
 
 def build_app() -> typer.Typer:
+    """The command line, with its own commands and those of other installed packages."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     app.command("list")(listing.list_names)
-    for command in (
-        running.run,
-        verifying.verify,
-        running.report,
-        inspecting.inspect,
-        downloading.download,
-        rendering.render,
-    ):
-        app.command()(command)
-    for point in entry_points(group="edgecache.commands"):
-        app.command(point.name)(point.load())
+    app.command("run")(running.run)
+    app.command("verify")(verifying.verify)
+    app.command("report")(reporting.report)
+    app.command("inspect")(inspecting.inspect)
+    app.command("download")(downloading.download)
+    app.command("render")(rendering.render)
+    for entry_point in entry_points(group="edgecache.commands"):
+        app.command(entry_point.name)(entry_point.load())
     return app
 
 
 def _print_data_warnings_plainly() -> None:
-    show, shown = warnings.showwarning, set[str]()
+    """From now on, print each `DataWarning` once, without Python's file and line. Other warnings stay as they are."""
+    show_as_usual = warnings.showwarning
+    printed: set[str] = set()
 
-    def plainly(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+    def show(message: Any, category: type[Warning], *args: Any, **kwargs: Any) -> None:
         if category is not DataWarning:
-            show(message, category, *place, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
+            show_as_usual(message, category, *args, **kwargs)
+        elif str(message) not in printed:
+            printed.add(str(message))
             print(f"Warning: {message}", file=sys.stderr)
 
     warnings.simplefilter("always", DataWarning)
-    warnings.showwarning = plainly
+    warnings.showwarning = show
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -63,7 +63,8 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             _print_data_warnings_plainly()
-            build_app()(arguments, prog_name="edgecache")
+            app = build_app()
+            app(arguments, prog_name="edgecache")
     except (EdgeCacheError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -1,4 +1,4 @@
-"""`edgecache download`."""
+"""`edgecache download`: fetches the public traces."""
 
 from typing import Annotated
 
@@ -27,4 +27,5 @@ def download(
         print(f"{name}: {data_set.credit}. Terms: {data_set.terms}.", flush=True)
         with progress_bar(name, len(data_set.files)) as advance:
             paths = [downloading.download(name, file, advance) for file in data_set.files]
-        print(*(f"  {path}" for path in paths), sep="\n")
+        for path in paths:
+            print(f"  {path}")

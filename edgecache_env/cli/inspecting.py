@@ -1,4 +1,4 @@
-"""`edgecache inspect`."""
+"""`edgecache inspect`: describes a data file."""
 
 import json
 from pathlib import Path
@@ -11,6 +11,8 @@ from edgecache_env.errors import unknown_name
 from edgecache_env.loading.sources import load_scenario
 from edgecache_env.reports.tables import Table
 from edgecache_env.scenario.settings import DATA_SETTINGS
+
+_PRINTED_AS_WARNINGS = ("bad_rows", "warnings")
 
 
 def inspect(
@@ -26,21 +28,24 @@ def inspect(
 
     if kind is not None and kind not in DATA_SETTINGS:
         raise unknown_name("kind", kind, DATA_SETTINGS)
-    facts = describe(file, kind, load_scenario(**parse_settings(settings)))
+    scenario = load_scenario(**parse_settings(settings))
+    facts = describe(file, kind, scenario)
     if as_json:
         print(json.dumps(facts, indent=1))
         return
-    rows = [
-        [name.replace("_", " "), _shown(value)]
-        for name, value in facts.items()
-        if (value != 0 or isinstance(value, float)) and name not in ("bad_rows", "warnings")  # Those were printed.
-    ]
+    rows = []
+    for name, value in facts.items():
+        is_count_of_nothing = value == 0 and not isinstance(value, float)
+        if not is_count_of_nothing and name not in _PRINTED_AS_WARNINGS:
+            rows.append([name.replace("_", " "), _fact_text(value)])
     print_table(Table(str(file), ["fact", "value"], rows))
 
 
-def _shown(value: object) -> str:
+def _fact_text(value: object) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key}: {each}" for key, each in value.items()) or "none"
+        return ", ".join(f"{key}: {item}" for key, item in value.items()) or "none"
     if isinstance(value, tuple):
         return ", ".join(value) or "none"
-    return f"{value:,}" if isinstance(value, int) else str(value)
+    if isinstance(value, int):
+        return f"{value:,}"
+    return str(value)

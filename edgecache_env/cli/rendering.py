@@ -1,4 +1,4 @@
-"""`edgecache render`."""
+"""`edgecache render`: draws an episode."""
 
 from pathlib import Path
 from typing import Annotated
@@ -21,5 +21,13 @@ def render(
     from edgecache_env.reports.film import film  # Pillow and Matplotlib are slow to import.
 
     with progress_bar("Frames", frames) as advance:
-        film(out, scenario, policy, seed, frames, parse_settings(settings), advance)
+        film(
+            out,
+            source=scenario,
+            policies=policy,
+            seed=seed,
+            frames=frames,
+            settings=parse_settings(settings),
+            on_frame=advance,
+        )
     print(out)

@@ -1,39 +1,45 @@
-"""`edgecache run` and `report`."""
+"""`edgecache run`: plays policies on the same episodes, and prints their ranking."""
 
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from edgecache_env.benchmark.execution import DEFAULT_TIME_LIMIT, Machines
-from edgecache_env.benchmark.metrics import METRICS, find_metric
-from edgecache_env.benchmark.plan import DEFAULT_EPISODES, plan_run, plan_suite
+from edgecache_env.benchmark.manifest import Manifest
+from edgecache_env.benchmark.metrics import find_metric
+from edgecache_env.benchmark.plan import DEFAULT_EPISODES, Sweep, plan_run, plan_suite
 from edgecache_env.benchmark.run import run as carry_out
 from edgecache_env.benchmark.slot_store import read_slots
 from edgecache_env.benchmark.suites import SUITES
+from edgecache_env.cli.options import Jobs, MetricName, Scheduler, TimeLimit
 from edgecache_env.cli.terminal import SetOption, parse_settings, parse_value, print_table, progress_bar
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.reports.board import boards_of
+from edgecache_env.reports.board import Board, boards_of
 from edgecache_env.reports.figures import figures_of, save_figures
-from edgecache_env.reports.merging import merge_runs
 from edgecache_env.reports.overall import overall
 from edgecache_env.reports.summary import scenario_tables
 
-_SHOWN = (
-    *("#", "policy", "delay saved", "hit ratio", "byte hit ratio", "to the leader", "regret", "backhaul (GB)"),
-    *("decision (ms)", "episodes", "first reason", "yardstick", "knows", "is"),
+# Those that fit a terminal. A report has them all.
+_PRINTED_COLUMNS = (
+    "#",
+    "policy",
+    "delay saved",
+    "hit ratio",
+    "byte hit ratio",
+    "to the leader",
+    "regret",
+    "backhaul (GB)",
+    "decision (ms)",
+    "episodes",
+    "first reason",
+    "yardstick",
+    "knows",
+    "is",
 )
 _POLICY_HELP = "[LABEL=] a name, module:callable, trained folder or SB3 zip. Repeatable; default: all quick ones."
-
-Jobs = Annotated[int, typer.Option(min=1, help="Local processes.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")]
-MetricName = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help=f"Rank and draw by {', '.join(METRICS)}; by default, the scenario's objective."),
-]
-TimeLimit = Annotated[float, typer.Option(min=0.001, max=1e6, help="Seconds for one episode, after which it fails.")]
 
 
 def run(
@@ -65,55 +71,65 @@ def run(
     ] = False,
 ) -> None:
     """Run policies on the same episodes and rank them. Exits with 1 if a policy failed."""
-    changes = parse_settings(settings) | ({"trace": trace if len(trace) > 1 else trace[0]} if trace else {})
-    bound = not policy if bound is None else bound
+    changes = parse_settings(settings)
+    if trace:
+        changes["trace"] = trace if len(trace) > 1 else trace[0]
+    if bound is None:
+        bound = not policy
     if metric:
         find_metric(metric)  # Fail before the episodes are played.
     if keep_slots and not out:
         raise EdgeCacheError("--keep-slots needs a folder to keep them in; give --out.")
     if suite and (seeds or changes or sweep):
         raise EdgeCacheError("A suite fixes its seeds and settings: leave out --seeds, --set, --trace and --sweep.")
+
     if suite:
-        manifest = plan_suite(suite, scenarios or (), policy or (), bound)
+        asked = plan_suite(suite, ids=scenarios or (), policies=policy or (), bound=bound)
     else:
-        manifest = plan_run(
-            scenarios or (), policy or (), seeds, changes, _parse_sweep(sweep) if sweep else None, bound
+        asked = plan_run(
+            sources=scenarios or (),
+            policies=policy or (),
+            episodes=seeds,
+            settings=changes,
+            sweep=_parse_sweep(sweep) if sweep else None,
+            bound=bound,
         )
-    manifest.keeps_slots = keep_slots
+    asked.keeps_slots = keep_slots
+
+    machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     with tempfile.TemporaryDirectory() as scratch:
-        machines = Machines(jobs, scheduler, time_limit)
-        manifest, rows = carry_out(manifest, out or Path(scratch), machines, partial(progress_bar, "Episodes"))
+        manifest, rows = carry_out(asked, out or Path(scratch), machines, progress=partial(progress_bar, "Episodes"))
+
     boards = boards_of(manifest.scenarios, rows, metric)
-    for board in boards:
-        for table in scenario_tables(board):
-            print_table(table.only((*_SHOWN, board.metric.heading)))
-    if not manifest.sweep and (summary := overall(boards, manifest.suite)):
-        print_table(summary.table)
+    _print_rankings(manifest, boards)
     if out:
-        for path in save_figures(figures_of(manifest, boards, read_slots(out, manifest)), out):
+        figures = figures_of(manifest, boards, read_slots(out, manifest))
+        for path in save_figures(figures, out):
             print(path)
     if any(board.failures for board in boards):
         raise typer.Exit(1)
 
 
-def _parse_sweep(sweeps: list[str]) -> tuple[str, list[Any]]:
-    text, *others = sweeps
-    if others:
+def _parse_sweep(sweeps: list[str]) -> Sweep:
+    """The sweep of `--sweep KEY=A,B,...`, which may be given only once."""
+    if len(sweeps) > 1:
         raise EdgeCacheError("A run sweeps one setting; give --sweep once.")
-    key, _, listed = text.partition("=")
+    text = sweeps[0]
+    setting, _, listed = text.partition("=")
+    # As one TOML array, the values may hold commas themselves. Bare words are not TOML, and are split at each comma.
     values = parse_value(f"[{listed}]")
-    values = values if isinstance(values, list) else [parse_value(value.strip()) for value in listed.split(",")]
+    if not isinstance(values, list):
+        values = [parse_value(value.strip()) for value in listed.split(",")]
     if not values:
         raise EdgeCacheError(f"--sweep takes KEY=A,B,..., not {text!r}.")
-    return key.strip(), values
+    return Sweep(setting.strip(), values)
 
 
-def report(
-    folders: Annotated[list[Path], typer.Argument(help="The folders of comparable runs.")],
-    out: Annotated[Path | None, typer.Option(help="Where to write; the first folder by default.")] = None,
-    metric: MetricName = None,
-) -> None:
-    """Merge runs, and write Markdown, LaTeX, one HTML page and the figures."""
-    from edgecache_env.reports.report import write_report  # Matplotlib is slow to import.
-
-    print(*write_report(*merge_runs(folders), out or folders[0], metric), sep="\n")
+def _print_rankings(manifest: Manifest, boards: list[Board]) -> None:
+    """Print each scenario's tables, and then the overall rank if there is one."""
+    for board in boards:
+        for table in scenario_tables(board):
+            print_table(table.only((*_PRINTED_COLUMNS, board.metric.heading)))
+    overall_rank = None if manifest.sweep else overall(boards, manifest.suite)
+    if overall_rank:
+        print_table(overall_rank.table)

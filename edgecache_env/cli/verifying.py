@@ -1,4 +1,4 @@
-"""`edgecache verify`."""
+"""`edgecache verify`: checks a saved run by playing it again."""
 
 import sys
 from pathlib import Path
@@ -9,11 +9,12 @@ import typer
 from edgecache_env.benchmark import verification
 from edgecache_env.benchmark.execution import DEFAULT_TIME_LIMIT, Machines
 from edgecache_env.benchmark.fresh import DEFAULT_FRESH_EPISODES, FreshCheck
-from edgecache_env.benchmark.inputs import located, replays_public_trace, require_traces
+from edgecache_env.benchmark.inputs import replays_public_trace, require_traces
+from edgecache_env.benchmark.locating import located
 from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.results import Rows, read_rows
 from edgecache_env.benchmark.slot_store import read_slots
-from edgecache_env.cli.running import Jobs, Scheduler, TimeLimit
+from edgecache_env.cli.options import Jobs, Scheduler, TimeLimit
 from edgecache_env.cli.terminal import progress_bar
 
 
@@ -32,35 +33,46 @@ def verify(
 
     It runs the policies that the manifest names, so verify only runs whose code you trust.
     """
-    manifest, rows = located(Manifest.load(folder), folder), read_rows(folder)
+    manifest = located(Manifest.load(folder), folder)
+    rows = read_rows(folder)
     if not traces:
         manifest, rows = _without_public_traces(manifest, rows)
-    require_traces(manifest.scenarios if manifest.suite else (), "This run", "add --no-traces")
-    _exit_on(list(verification.odd_slots(manifest, rows, read_slots(folder, manifest))))
-    machines, chosen = Machines(jobs, scheduler, time_limit), verification.choose_sample(manifest, sample, sample_seed)
-    with progress_bar("Episodes", len(chosen)) as advance:
-        _exit_on(verification.verify(manifest, rows, chosen, machines, advance))
-    print(f"Verified: replayed {len(chosen):,} of {len(manifest.rows()):,} rows; checked all inputs and sums.")
-    if not fresh:
-        return
-    check = FreshCheck(manifest, rows, fresh_episodes, sample_seed)
+    if manifest.suite:
+        require_traces(manifest.scenarios, who="This run", otherwise="add --no-traces")
+    slots = read_slots(folder, manifest)
+    _exit_if_any(list(verification.slot_problems(manifest, rows, slots)))
+
+    machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
+    replayed = verification.choose_sample(manifest, size=sample, seed=sample_seed)
+    with progress_bar("Episodes", len(replayed)) as advance:
+        _exit_if_any(verification.verify(manifest, rows, replayed, machines, advance))
+    print(f"Verified: replayed {len(replayed):,} of {len(manifest.rows()):,} rows; checked all inputs and sums.")
+    if fresh:
+        _check_on_new_episodes(manifest, rows, machines, episodes=fresh_episodes, seed=sample_seed)
+
+
+def _check_on_new_episodes(manifest: Manifest, rows: Rows, machines: Machines, episodes: int, seed: int | None) -> None:
+    check = FreshCheck(manifest, rows, episodes, seed)
     for name in check.unchecked:
         print(f"--fresh cannot check {name!r}: a trace has no new episodes.")
     with progress_bar("New episodes", len(check.keys)) as advance:
-        _exit_on(list(check.problems(machines, advance)))
+        _exit_if_any(list(check.problems(machines, advance)))
     if check.keys:
-        print(f"No entry that was checked loses its lead on {fresh_episodes} new episodes.")
+        print(f"No entry that was checked loses its lead on {episodes} new episodes.")
 
 
 def _without_public_traces(manifest: Manifest, rows: Rows) -> tuple[Manifest, Rows]:
-    kept = {name: stage for name, stage in manifest.scenarios.items() if not replays_public_trace(stage)}
-    if left_out := [name for name in manifest.scenarios if name not in kept]:
+    """The run less its scenarios on public traces, whose names are printed."""
+    left_out = [name for name, stage in manifest.scenarios.items() if replays_public_trace(stage)]
+    if left_out:
         print(f"Not checked: {', '.join(left_out)}.")
-    rows = {key: row for key, row in rows.items() if key.scenario not in left_out}
-    return manifest.model_copy(update={"scenarios": kept}), rows
+    kept_stages = {name: stage for name, stage in manifest.scenarios.items() if name not in left_out}
+    kept_rows = {key: row for key, row in rows.items() if key.scenario not in left_out}
+    return manifest.model_copy(update={"scenarios": kept_stages}), kept_rows
 
 
-def _exit_on(problems: list[str]) -> None:
+def _exit_if_any(problems: list[str]) -> None:
+    """Print the problems and exit with 1, if there are any."""
     for problem in problems:
         print(problem, file=sys.stderr)
     if problems:

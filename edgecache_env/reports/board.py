@@ -1,4 +1,4 @@
-"""From rows to rankings: the figures behind every table and plot."""
+"""From a run's rows to rankings: the numbers behind every table and figure."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,7 +18,12 @@ from edgecache_env.support.arrays import FloatArray
 
 
 class Standing(NamedTuple):
-    """`rank` starts with = where policies tie. `behind` is the paired difference to the leader."""
+    """One policy's place in a ranking.
+
+    Attributes:
+        rank: as it is printed. It starts with = where policies tie.
+        behind: the paired difference to the leader, or None for the leader itself.
+    """
 
     rank: str
     label: str
@@ -28,99 +33,140 @@ class Standing(NamedTuple):
 
 @dataclass
 class Board:
-    """One scenario's results, by the metric `asked` or else its objective. A policy that ever failed is not ranked."""
+    """One scenario's results, by the policies' labels. A policy that ever failed is not ranked.
+
+    Attributes:
+        name: the scenario's, in the run.
+        rows: the run's. Those of other scenarios are ignored.
+        asked_metric: the name of the metric to rank by, or None for the scenario's objective.
+    """
 
     name: str
     stage: Stage
     rows: Rows
-    asked: str | None = None
+    asked_metric: str | None = None
 
     def __post_init__(self) -> None:
         labels = self.ranked + self.yardsticks
-        if self.asked and (lacking := [label for label in labels if np.isnan(self.measure(label)).any()]):
-            raise EdgeCacheError(
-                f"The stored rows of {lacking[0]!r} on {self.name} have no {self.metric.words}. "
-                "Run it again into a new folder, or choose another metric."
-            )
+        if not self.asked_metric:
+            return
+        for label in labels:
+            if np.isnan(self.measure(label)).any():
+                raise EdgeCacheError(
+                    f"The stored rows of {label!r} on {self.name} have no {self.metric.words}. "
+                    "Run it again into a new folder, or choose another metric."
+                )
 
     @property
     def metric(self) -> Metric:
-        """What it ranks by."""
-        return find_metric(self.asked or self.stage.settings.metric)
+        """The metric that it ranks by."""
+        return find_metric(self.asked_metric or self.stage.settings.metric)
 
     @cached_property
     def failures(self) -> dict[str, list[str]]:
-        """The reasons, by label."""
-        found: dict[str, list[str]] = {}
+        """The reason for each failed episode, by label."""
+        reasons: dict[str, list[str]] = {}
         for key, row in self.rows.items():
             if key.scenario == self.name and row["failure"]:
-                found.setdefault(key.policy or "the bound", []).append(f"seed {key.seed}: {row['failure']}")
-        return found
+                label = key.policy or "the bound"
+                reasons.setdefault(label, []).append(f"seed {key.seed}: {row['failure']}")
+        return reasons
 
     def labels(self, oracle: bool) -> list[str]:
-        entries = [entry for entry in self.stage.policies if not entry.yardstick]
-        return list(dict.fromkeys(e.label for e in entries if e.oracle == oracle and e.label not in self.failures))
+        """The labels of the oracles, or else of the other policies, less those that failed."""
+        labels = [entry.label for entry in self.stage.policies if not entry.yardstick and entry.oracle == oracle]
+        return [label for label in dict.fromkeys(labels) if label not in self.failures]
 
     @property
     def ranked(self) -> list[str]:
         """The labels of the policies, and then of the oracles."""
-        return self.labels(False) + self.labels(True)
+        return self.labels(oracle=False) + self.labels(oracle=True)
 
     @property
     def yardsticks(self) -> list[str]:
+        """The labels of the yardsticks, less those that failed."""
         return [entry.label for entry in self.stage.policies if entry.yardstick and entry.label not in self.failures]
 
     def shown(self, label: str) -> str:
-        """The label, marked if the policy sees only one cell at a time."""
-        per_cell = any(entry.per_cell for entry in self.stage.policies if entry.label == label)
-        return label + PER_CELL_MARK * per_cell
+        """The label as it is printed: marked if the policy sees only one cell at a time."""
+        if any(entry.per_cell for entry in self.stage.entries_of(label)):
+            return label + PER_CELL_MARK
+        return label
 
     def kind(self, label: str) -> str:
-        return kind_of(next(entry for entry in self.stage.policies if entry.label == label))
+        """Which of the `KINDS` a policy is."""
+        return kind_of(self.stage.entries_of(label)[0])
 
     def keys(self, label: str) -> list[list[Key]]:
-        """[training runs, seeds]."""
-        runs = [entry.run for entry in self.stage.policies if entry.label == label] or [0]
+        """The keys of a label's rows, [training runs, seeds]."""
+        runs = [entry.run for entry in self.stage.entries_of(label)] or [0]  # The bound has no entry.
         return [[Key(self.name, label, run, seed) for seed in self.stage.seeds] for run in runs]
 
     def measure(self, label: str, column: str | None = None) -> FloatArray:
-        """[training runs, episodes], by default of the metric. Episodes on one window of a trace count as one."""
-        column, scale = (column, 1) if column else (self.metric.column, self.metric.scale)
-        values = np.array([[self.rows[key][column] for key in run] for run in self.keys(label)], float)
+        """A policy's results, [training runs, episodes]. Episodes on one window of a trace count as one.
+
+        Args:
+            column: of the rows, which is given as it is stored. By default, the board's metric in its unit.
+        """
+        scale = 1.0
+        if not column:
+            column = self.metric.column
+            scale = self.metric.scale
+        values = np.array([[self.rows[key][column] for key in of_run] for of_run in self.keys(label)], float)
         return by_window(scale * values, self.stage.seeds, self.stage.windows)
 
     @cached_property
     def bound(self) -> FloatArray | None:
-        """[1, episodes], where it was asked for and is valid."""
-        values = self.measure(BOUND, "bound") if self.stage.bound and self.metric.column == "delay_saved" else None
-        return None if values is None or np.isnan(values).any() else values
+        """The upper bound on delay saved, [1, episodes], if that is the metric and every episode has one."""
+        if not self.stage.bound or self.metric.column != "delay_saved":
+            return None
+        values = self.measure(BOUND, "bound")
+        return None if np.isnan(values).any() else values
 
     def standings(self, oracle: bool) -> list[Standing]:
-        """Best first. A policy ties with the first of its group unless their paired interval excludes 0."""
-        scores, sign = {label: self.measure(label) for label in self.labels(oracle)}, self.metric.sign
-        order, groups = sorted(scores, key=lambda label: -sign * scores[label].mean()), list[list[str]]()
-        for label in order:
-            if groups and paired_estimate(sign * scores[groups[-1][0]], sign * scores[label]).low <= 0:
+        """The ranking of the oracles, or else of the other policies, best first."""
+        scores = {label: self.measure(label) for label in self.labels(oracle)}
+        sign = self.metric.sign
+        best_first = sorted(scores, key=lambda label: -sign * scores[label].mean())
+
+        standings: list[Standing] = []
+        for group in self._tied_groups(best_first, scores):
+            place = len(standings) + 1
+            rank = f"={place}" if len(group) > 1 else str(place)
+            leader = best_first[0]
+            for label in group:
+                behind = None if label == leader else paired_estimate(scores[label], minus=scores[leader])
+                standings.append(Standing(rank, label, paired_estimate(scores[label]), behind))
+        return standings
+
+    def _tied_groups(self, best_first: list[str], scores: dict[str, FloatArray]) -> list[list[str]]:
+        """The labels in groups that tie. One ties with the first of a group unless their paired interval excludes 0."""
+        sign = self.metric.sign
+
+        def ties(better: str, worse: str) -> bool:
+            lead = paired_estimate(sign * scores[better], minus=sign * scores[worse])
+            return lead.low <= 0
+
+        groups: list[list[str]] = []
+        for label in best_first:
+            if groups and ties(groups[-1][0], label):
                 groups[-1].append(label)
             else:
                 groups.append([label])
-        return [
-            Standing(
-                "=" * (len(group) > 1) + str(order.index(group[0]) + 1),
-                label,
-                paired_estimate(scores[label]),
-                None if label == order[0] else paired_estimate(scores[label], scores[order[0]]),
-            )
-            for group in groups
-            for label in group
-        ]
+        return groups
 
 
 def boards_of(stages: dict[str, Stage], rows: Rows, metric: str | None = None) -> list[Board]:
+    """A board for each scenario of a run."""
     return [Board(name, stage, rows, metric) for name, stage in stages.items()]
 
 
+def share_one_metric(boards: Iterable[Board]) -> bool:
+    """Whether all rank by the same metric. Scenarios with different objectives may not."""
+    return len({board.metric for board in boards}) <= 1
+
+
 def failure_note(boards: Iterable[Board]) -> str:
-    """For a figure, which cannot draw a policy where it failed."""
+    """A note for a figure, which cannot draw a policy where it failed. It is empty if none did."""
     failed = dict.fromkeys(label for board in boards for label in board.failures)
     return f"Not drawn where they failed: {', '.join(failed)}." if failed else ""

@@ -14,19 +14,32 @@ from edgecache_env.support.text import plain, write_csv
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
+_MOST_MARKERS = 12  # on one line
+_LEGEND_LINE_LETTERS = 48
+
+# For a screen
+_MOST_PANEL_COLUMNS = 4
+_NOTE_LETTERS_AN_INCH = 10
+
+# For print
 _COLUMN_INCHES = 3.5  # of a two-column journal page
-_FOR_PRINT: Any = {"font.size": 8, "pdf.fonttype": 42, "lines.linewidth": 1.1}  # 42 embeds TrueType.
-_MOST_MARKERS = 12
+_NOTE_LINE_LETTERS = 60
+_HALF_COLUMN_LETTERS = 22  # With no longer name, the legend has two columns.
+_PRINT_STYLE: Any = {"font.size": 8, "pdf.fonttype": 42, "lines.linewidth": 1.1}  # 42 embeds TrueType.
 
 
 @dataclass
 class Curves:
-    """Panels of series over one x axis. `points[panel, series][x]` is a value with its interval.
+    """A figure of curves: one or more panels, each with some named series over the same x axis.
 
     Attributes:
-        x_label, y_label: the CSV's columns. They also label the axes, unless `axes` does, with units.
+        x_label, y_label: the CSV's columns. They also label the axes, unless `axes` does.
+        points: `points[panel, series][x]` is a value with its interval.
+        axes: the labels of the x and the y axis, with units.
         note: what the figure leaves out.
+        share_y: whether the panels have one y axis.
         of_policies: whether every series is a policy, and so must look the same in other figures.
     """
 
@@ -40,80 +53,121 @@ class Curves:
     of_policies: bool = True
 
     def add(self, series: str, x: float | str, y: Estimate, panel: str = "") -> None:
+        """Add a point. Panels, series and points are drawn in the order in which they first come."""
         self.points.setdefault((panel, series), {})[x] = y
 
     def save(self, stem: Path, pdf: bool = False) -> list[Path]:
         """Write `stem`.csv and `stem`.png, and perhaps a PDF for a paper. Returns the files."""
         import matplotlib
 
-        files = [stem.with_suffix(suffix) for suffix in (".csv", ".png", ".pdf")[: 2 + pdf]]
-        rows = [[*key, x, *y] for key, curve in self.points.items() for x, y in curve.items()]
-        write_csv(files[0], ["panel", "series", self.x_label, self.y_label, "low", "high"], rows)
-        self.draw().savefig(files[1], dpi=80)
-        if pdf:
-            with matplotlib.rc_context(_FOR_PRINT):
-                self.draw_for_print().savefig(files[2], metadata={"CreationDate": None})
-        return files
+        csv_file = stem.with_suffix(".csv")
+        rows = [
+            [panel, series, x, y.value, y.low, y.high]
+            for (panel, series), curve in self.points.items()
+            for x, y in curve.items()
+        ]
+        write_csv(csv_file, ["panel", "series", self.x_label, self.y_label, "low", "high"], rows)
+
+        png_file = stem.with_suffix(".png")
+        self.draw().savefig(png_file, dpi=80)
+        if not pdf:
+            return [csv_file, png_file]
+
+        pdf_file = stem.with_suffix(".pdf")
+        with matplotlib.rc_context(_PRINT_STYLE):
+            # Without a date, the same numbers give the same bytes.
+            self.draw_for_print().savefig(pdf_file, metadata={"CreationDate": None})
+        return [csv_file, png_file, pdf_file]
 
     def draw(self) -> "Figure":
-        """For a screen: the panels side by side, under a title."""
+        """The figure for a screen: the panels side by side, under a title, with the legend on the right."""
         from matplotlib.figure import Figure
 
-        panels, names = self._keys()
-        columns = min(len(panels), 4)
-        rows = math.ceil(len(panels) / columns)
-        size = 4 * columns + 2.8, max(3.2 * rows + 0.8, 0.24 * len(names) + 1)
-        figure = Figure(figsize=size, layout="constrained")
+        panel_count = len(self._panels())
+        columns = min(panel_count, _MOST_PANEL_COLUMNS)
+        rows = math.ceil(panel_count / columns)
+        # In inches: so much for each panel or name, and a margin.
+        width = 4 * columns + 2.8
+        panels_height = 3.2 * rows + 0.8
+        legend_height = 0.24 * len(self._series()) + 1
+
+        figure = Figure(figsize=(width, max(panels_height, legend_height)), layout="constrained")
         plots = figure.subplots(rows, columns, sharey=self.share_y, squeeze=False).ravel()
-        handles, labels = self._plot(list(plots), columns)
-        figure.legend(handles, labels, loc="outside right center", frameon=False, handlelength=3)
-        figure.suptitle(plain("\n".join([self.title, *textwrap.wrap(self.note, int(10 * size[0]))])), fontsize=11)
+        lines = self._draw_curves(list(plots))
+        self._label_panels(list(plots), columns)
+        _add_legend(figure, lines, loc="outside right center")
+        note_lines = textwrap.wrap(self.note, int(_NOTE_LETTERS_AN_INCH * width))
+        figure.suptitle(plain("\n".join([self.title, *note_lines])), fontsize=11)
         return figure
 
     def draw_for_print(self) -> "Figure":
-        """One column wide, with the panels stacked. The paper's caption stands for the title."""
+        """The figure for a paper: one column wide, with the panels stacked. Its caption there stands for the title."""
         from matplotlib.figure import Figure
 
-        (panels, names), note = self._keys(), textwrap.wrap(self.note, 60)
-        columns = 1 + (max(map(len, names)) <= 22)
-        lines = len(note) + math.ceil(sum(len(_legend_lines(name)) for name in names) / columns)
-        figure = Figure(figsize=(_COLUMN_INCHES, 2.5 * len(panels) + 0.16 * lines + 0.1), layout="constrained")
-        plots = figure.subplots(len(panels), sharey=self.share_y, squeeze=False).ravel()
-        legend = {"frameon": False, "ncols": columns, "fontsize": 7, "handlelength": 3, "columnspacing": 1}
-        handles, labels = self._plot(list(plots), 1)
-        figure.legend(handles, labels, loc="outside lower center", **legend)
-        if len(panels) == 1:
+        panel_count = len(self._panels())
+        names = self._series()
+        note_lines = textwrap.wrap(self.note, _NOTE_LINE_LETTERS)
+        legend_columns = 2 if max(len(name) for name in names) <= _HALF_COLUMN_LETTERS else 1
+        legend_rows = math.ceil(sum(len(_legend_lines(name)) for name in names) / legend_columns)
+        # In inches: so much for each panel and each line of text, and a margin.
+        height = 2.5 * panel_count + 0.16 * (len(note_lines) + legend_rows) + 0.1
+
+        figure = Figure(figsize=(_COLUMN_INCHES, height), layout="constrained")
+        plots = figure.subplots(panel_count, sharey=self.share_y, squeeze=False).ravel()
+        lines = self._draw_curves(list(plots))
+        self._label_panels(list(plots), columns=1)
+        _add_legend(figure, lines, loc="outside lower center", ncols=legend_columns, fontsize=7, columnspacing=1)
+        if panel_count == 1:
             plots[0].set_title("")
-        if note:
-            figure.suptitle(plain("\n".join(note)), fontsize=7)
+        if note_lines:
+            figure.suptitle(plain("\n".join(note_lines)), fontsize=7)
         return figure
 
-    def _keys(self) -> tuple[list[str], list[str]]:
-        panels, names = (list(dict.fromkeys(keys)) for keys in zip(*self.points, strict=True))
-        return panels, names
+    def _panels(self) -> list[str]:
+        return list(dict.fromkeys(panel for panel, _ in self.points))
 
-    def _plot(self, plots: Sequence["Axes"], columns: int) -> tuple[list[Any], list[str]]:
-        """Returns the legend's lines and names."""
-        (panels, names), lines = self._keys(), {}
-        styles, (x_axis, y_axis) = line_styles(names, self.of_policies), self.axes or (self.x_label, self.y_label)
+    def _series(self) -> list[str]:
+        return list(dict.fromkeys(series for _, series in self.points))
+
+    def _draw_curves(self, plots: Sequence["Axes"]) -> dict[str, "Line2D"]:
+        """Draw each curve and its band in its panel's plot. Returns a line of each series, for the legend."""
+        panels = self._panels()
+        names = self._series()
+        styles = line_styles(names, are_policies=self.of_policies)
+        lines = {}
         for (panel, series), curve in self.points.items():
-            plot, every = plots[panels.index(panel)], math.ceil(len(curve) / _MOST_MARKERS)
+            plot = plots[panels.index(panel)]
             xs = [plain(x) if isinstance(x, str) else x for x in curve]
             values, lows, highs = zip(*curve.values(), strict=True)
-            spacing = names.index(series) % every, every
-            (lines[series],) = plot.plot(xs, values, markevery=spacing, **styles[series])
+            # Each series starts its markers at another point, so that they do not hide each other.
+            marker_step = math.ceil(len(curve) / _MOST_MARKERS)
+            first_marker = names.index(series) % marker_step
+            (line,) = plot.plot(xs, values, markevery=(first_marker, marker_step), **styles[series])
             plot.fill_between(xs, lows, highs, color=styles[series]["color"], alpha=0.18, linewidth=0)
+            lines[series] = line
+        return lines
+
+    def _label_panels(self, plots: Sequence["Axes"], columns: int) -> None:
+        """Give each panel its title, axes and grid, and hide the plots that are left over."""
+        panels = self._panels()
+        x_axis, y_axis = self.axes or (self.x_label, self.y_label)
+        xs_are_whole = all(isinstance(x, int) for curve in self.points.values() for x in curve)
         for index, (plot, panel) in enumerate(zip(plots, panels, strict=False)):
+            is_leftmost = index % columns == 0
             plot.set_title(plain(panel), fontsize="medium")
-            plot.set(xlabel=plain(x_axis), ylabel="" if index % columns else plain(y_axis))
+            plot.set(xlabel=plain(x_axis), ylabel=plain(y_axis) if is_leftmost else "")
             plot.grid(visible=True, alpha=0.3)
-            if all(isinstance(x, int) for curve in self.points.values() for x in curve):
+            if xs_are_whole:
                 plot.locator_params("x", integer=True)
         for plot in plots[len(panels) :]:
             plot.set_visible(False)
-        # The leading space keeps Matplotlib from hiding a name that starts with an underscore.
-        return list(lines.values()), [" " + plain("\n".join(_legend_lines(name))) for name in lines]
+
+
+def _add_legend(figure: "Figure", lines: dict[str, "Line2D"], **layout: Any) -> None:
+    # The leading space keeps Matplotlib from hiding a name that starts with an underscore.
+    labels = [" " + plain("\n".join(_legend_lines(name))) for name in lines]
+    figure.legend(list(lines.values()), labels, frameon=False, handlelength=3, **layout)
 
 
 def _legend_lines(name: str) -> list[str]:
-    return textwrap.wrap(name, 48)
+    return textwrap.wrap(name, _LEGEND_LINE_LETTERS)

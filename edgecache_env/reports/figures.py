@@ -9,15 +9,25 @@ from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.slots import MEASURED, ratios
-from edgecache_env.benchmark.statistics import by_window, paired_estimate
-from edgecache_env.reports.board import Board, boards_of, failure_note
+from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.reports.board import Board, boards_of, failure_note, share_one_metric
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.styles import UPPER_BOUND
 from edgecache_env.support.arrays import FloatArray, IntArray
 
-_MOST_POINTS = 50
-_UNITS = {"mb": "MB", "mbps": "Mbit/s", "m": "m", "db": "dB", "dbm": "dBm", "mhz": "MHz", "khz": "kHz", "seconds": "s"}
-_AXES = {
+_MOST_POINTS = 50  # of a curve over time
+_UNIT_OF_SUFFIX = {
+    "mb": "MB",
+    "mbps": "Mbit/s",
+    "m": "m",
+    "db": "dB",
+    "dbm": "dBm",
+    "mhz": "MHz",
+    "khz": "kHz",
+    "seconds": "s",
+    "slots": "slots",
+}
+_AXIS_OF_SETTING = {
     **{name: f"number of {name}" for name in ("cells", "users", "files", "slots", "clusters", "servers", "trends")},
     "capacity": "cache size (files a cell)",
     "capacity_mb": "cache size (MB a cell)",
@@ -30,68 +40,118 @@ _AXES = {
 
 
 def figures_of(manifest: Manifest, boards: list[Board], slots: Slots) -> dict[str, Curves]:
-    """Those that the run allows, by the name of their files."""
-    if len({board.metric for board in boards}) > 1:
-        boards = boards_of(manifest.scenarios, boards[0].rows, "delay_saved")
-    found = {"sweep": sweep_curves(boards, manifest.sweep)} if manifest.sweep else {}
-    found |= {"over-time": time_curves(boards, slots)} if slots else {}
-    return {name: curves for name, curves in found.items() if curves.points}
+    """The figures that a run allows, by the name of their files. Where the boards' metrics differ, of delay saved."""
+    if not share_one_metric(boards):
+        boards = boards_of(manifest.scenarios, boards[0].rows, metric="delay_saved")
+    figures = {}
+    if manifest.sweep:
+        figures["sweep"] = sweep_curves(boards, manifest.sweep)
+    if slots:
+        figures["over-time"] = time_curves(boards, slots)
+    return {name: curves for name, curves in figures.items() if curves.points}
 
 
 def save_figures(figures: dict[str, Curves], folder: Path) -> list[Path]:
+    """Write each figure as CSV, PNG and PDF. Returns the files."""
     return [file for name, curves in figures.items() for file in curves.save(folder / name, pdf=True)]
 
 
 def axis_of(setting: str) -> str:
-    """A setting's name in words, with its unit."""
-    *words, last = setting.split("_")
-    unit = _UNITS.get(last, "slots" if last == "slots" else None)
-    return _AXES.get(setting, f"{' '.join(words)} ({unit})" if unit else " ".join([*words, last]))
+    """A setting's name in words, with its unit: `reach_m` gives "reach (m)"."""
+    if setting in _AXIS_OF_SETTING:
+        return _AXIS_OF_SETTING[setting]
+    *words, suffix = setting.split("_")
+    if suffix in _UNIT_OF_SUFFIX:
+        return f"{' '.join(words)} ({_UNIT_OF_SUFFIX[suffix]})"
+    return setting.replace("_", " ")
 
 
 def sweep_curves(boards: list[Board], setting: str) -> Curves:
+    """Each policy's metric against the swept setting, with a panel for each id or file that was swept."""
     metric = boards[0].metric
-    curves = Curves(f"{metric.words.capitalize()} by {setting}", setting, metric.heading, share_y=metric.is_share)
-    curves.axes, curves.note = (axis_of(setting), metric.axis), failure_note(boards)
+    curves = Curves(
+        title=f"{metric.words.capitalize()} by {setting}",
+        x_label=setting,
+        y_label=metric.heading,
+        axes=(axis_of(setting), metric.axis),
+        note=failure_note(boards),
+        share_y=metric.is_share,
+    )
     swept = [board for board in boards if setting in board.stage.changes]
-    numeric = all(type(board.stage.changes[setting]) in (int, float) for board in swept)
-    for board in sorted(swept, key=lambda board: board.stage.changes[setting] if numeric else 0):
-        x = board.stage.changes[setting] if numeric else str(board.stage.changes[setting])
+    # Any other values, True and False among them, stand on the axis as text, in the order in which they were given.
+    are_numbers = all(type(board.stage.changes[setting]) in (int, float) for board in swept)
+    if are_numbers:
+        swept.sort(key=lambda board: board.stage.changes[setting])
+    for board in swept:
+        value = board.stage.changes[setting]
+        x = value if are_numbers else str(value)
         for label in board.ranked:
-            curves.add(board.shown(label), x, paired_estimate(board.measure(label)), board.stage.source)
+            curves.add(board.shown(label), x, paired_estimate(board.measure(label)), panel=board.stage.source)
         if board.bound is not None:
-            curves.add(UPPER_BOUND, x, paired_estimate(board.bound), board.stage.source)
+            curves.add(UPPER_BOUND, x, paired_estimate(board.bound), panel=board.stage.source)
     return curves
 
 
 def time_curves(boards: list[Board], slots: Slots) -> Curves:
-    """A point stands for a run of slots, and lies at its middle. An episode with no request there does not count."""
-    metric, without = boards[0].metric, dict[str, None]()
+    """Each policy's metric against time, with a panel for each scenario."""
+    metric = boards[0].metric
     if metric.column == "backhaul_bytes":
         metric = metric._replace(unit="MB a slot", scale=1e-6)
-    curves = Curves(f"{metric.words.capitalize()} over time", "slot", metric.heading, share_y=metric.is_share)
+    curves = Curves(
+        title=f"{metric.words.capitalize()} over time",
+        x_label="slot",
+        y_label=metric.heading,
+        axes=("time (slots)", metric.axis),
+        note=failure_note(boards),
+        share_y=metric.is_share,
+    )
+    without_slots = []
     for board in boards:
-        length = board.stage.settings.slots
-        starts = np.arange(0, length, math.ceil(length / _MOST_POINTS))
-        middles = (starts + np.append(starts[1:], length) - 1) / 2
         for label in board.ranked:
-            if any(key not in slots for run in board.keys(label) for key in run):
-                without[label] = None
+            if not all(key in slots for of_run in board.keys(label) for key in of_run):
+                without_slots.append(label)
                 continue
-            values = np.array([[_pooled(slots[key], starts, metric) for key in run] for run in board.keys(label)])
-            for middle, point in zip(middles.tolist(), np.moveaxis(values, -1, 0), strict=True):
-                scores = by_window(point, board.stage.seeds, board.stage.windows)
-                if len((known := scores[:, ~np.isnan(scores).any(axis=0)]).T):
-                    curves.add(board.shown(label), middle, paired_estimate(known), board.name)
-    no_slots = f" Not drawn where no slots were kept: {', '.join(without)}." if without else ""
-    curves.axes, curves.note = ("time (slots)", metric.axis), (failure_note(boards) + no_slots).strip()
+            for time, estimate in _points_over_time(board, label, slots, metric).items():
+                curves.add(board.shown(label), time, estimate, panel=board.name)
+    if without_slots:
+        labels = ", ".join(dict.fromkeys(without_slots))
+        curves.note = f"{curves.note} Not drawn where no slots were kept: {labels}.".strip()
     return curves
 
 
-def _pooled(values: FloatArray, starts: IntArray, metric: Metric) -> FloatArray:
-    """The metric of each run of slots. Backhaul and p95 are the mean of the slots' own."""
-    sums = dict(zip(MEASURED, np.add.reduceat(np.nan_to_num(values), starts).T, strict=True))
+def _points_over_time(board: Board, label: str, slots: Slots, metric: Metric) -> dict[float, Estimate]:
+    """One policy's curve. A point stands for a *bin* of consecutive slots, and lies at its middle.
+
+    An episode with no request in a bin does not count there.
+    """
+    slot_count = board.stage.settings.slots
+    bin_starts = np.arange(0, slot_count, math.ceil(slot_count / _MOST_POINTS))
+    bin_ends = np.append(bin_starts[1:], slot_count)
+    middles = (bin_starts + bin_ends - 1) / 2
+    # [training runs, episodes, bins]
+    binned = np.array([[_by_bin(slots[key], bin_starts, metric) for key in of_run] for of_run in board.keys(label)])
+
+    points = {}
+    for index, middle in enumerate(middles.tolist()):
+        scores = by_window(binned[:, :, index], board.stage.seeds, board.stage.windows)
+        is_known = ~np.isnan(scores).any(axis=0)
+        if is_known.any():
+            points[middle] = paired_estimate(scores[:, is_known])
+    return points
+
+
+def _by_bin(episode: FloatArray, bin_starts: IntArray, metric: Metric) -> FloatArray:
+    """The metric in each bin of an episode's slots, [bins], or NaN where it has no value.
+
+    A ratio is that of the bin's sums. Backhaul and p95 delay are the mean of the slots' own.
+
+    Args:
+        episode: [slots, `MEASURED`].
+    """
+    bin_sums = np.add.reduceat(np.nan_to_num(episode), bin_starts)
+    sums = dict(zip(MEASURED, bin_sums.T, strict=True))
     if metric.column not in MEASURED:
         return np.asarray(ratios(sums)[metric.column])
-    counts = np.add.reduceat(~np.isnan(values[:, MEASURED.index(metric.column)]), starts, dtype=int)
-    return np.asarray(metric.scale * sums[metric.column] / np.where(counts, counts, np.nan))
+    has_value = ~np.isnan(episode[:, MEASURED.index(metric.column)])
+    counts = np.add.reduceat(has_value, bin_starts, dtype=int)
+    return np.asarray(metric.scale * sums[metric.column] / np.where(counts > 0, counts, np.nan))

@@ -14,7 +14,7 @@ from edgecache_env.rendering.viewer import FRAMES_A_SECOND
 from edgecache_env.seeds import policy_seed
 from edgecache_env.support.arrays import Array
 
-_COLORS = 48
+_GIF_COLORS = 48
 
 
 def film(
@@ -24,34 +24,51 @@ def film(
     seed: int,
     frames: int,
     settings: dict[str, Any],
-    done: Callable[[], None],
+    on_frame: Callable[[], None],
 ) -> None:
-    """A GIF has up to `frames` evenly spaced slots, and a PNG the last."""
-    if path.suffix.lower() not in (".gif", ".png"):
+    """Draw an episode into `path`. A GIF has up to `frames` evenly spaced slots, and a PNG the last.
+
+    Args:
+        source: the scenario's id or file, which `settings` change.
+        on_frame: called as each frame is done.
+    """
+    suffix = path.suffix.lower()
+    if suffix not in (".gif", ".png"):
         raise EdgeCacheError(f"--out should end in .gif or .png, not {path.name!r}.")
-    reels = [_frames(source, name, seed, frames if path.suffix.lower() == ".gif" else 1, settings) for name in policies]
+    frame_count = frames if suffix == ".gif" else 1
+    frames_by_policy = [_frames(source, name, seed, frame_count, settings) for name in policies]
     images = []
-    for row in zip(*reels, strict=True):
-        images.append(Image.fromarray(np.hstack(row)))
-        done()
+    for side_by_side in zip(*frames_by_policy, strict=True):
+        images.append(Image.fromarray(np.hstack(side_by_side)))
+        on_frame()
+
     path.parent.mkdir(parents=True, exist_ok=True)
-    if path.suffix.lower() == ".png":
+    if suffix == ".gif":
+        _save_gif(path, images)
+    else:
         images[0].save(path)
-        return
-    # One palette without dithering lets a frame store only what changed.
-    palette = images[-1].quantize(_COLORS, Image.Quantize.FASTOCTREE)
-    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
-    first.save(path, save_all=True, append_images=rest, duration=1000 // FRAMES_A_SECOND, loop=0, optimize=True)
 
 
-def _frames(source: str, name: str, seed: int, frames: int, settings: dict[str, Any]) -> Iterator[Array]:
+def _frames(source: str, name: str, seed: int, frame_count: int, settings: dict[str, Any]) -> Iterator[Array]:
+    """Play the episode under the policy `name`, and draw it up to `frame_count` times, the last at its end."""
     env = env_for(name, source, render_mode="rgb_array", **settings)
     assert env.scene
     env.scene.title = name
     observation, _ = env.reset(seed=seed)
-    policy, slots = make_policy(name, env), env.scenario.slots
+    policy = make_policy(name, env)
     policy.reset(policy_seed(seed))
-    for slot in range(slots):
+    slot_count = env.scenario.slots
+    for slot in range(slot_count):
         observation, *_ = env.step(policy.act(observation))
-        if (slot + 1) * frames // slots > slot * frames // slots:
+        frames_due_before = slot * frame_count // slot_count
+        frames_due_now = (slot + 1) * frame_count // slot_count
+        if frames_due_now > frames_due_before:
             yield env.render()
+
+
+def _save_gif(path: Path, images: list[Image.Image]) -> None:
+    # One palette without dithering lets a frame store only what changed.
+    palette = images[-1].quantize(_GIF_COLORS, Image.Quantize.FASTOCTREE)
+    first, *rest = (image.quantize(palette=palette, dither=Image.Dither.NONE) for image in images)
+    frame_ms = 1000 // FRAMES_A_SECOND
+    first.save(path, save_all=True, append_images=rest, duration=frame_ms, loop=0, optimize=True)

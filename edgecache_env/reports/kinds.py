@@ -15,9 +15,14 @@ KINDS = {
 
 
 def kind_of(entry: Entry) -> str:
-    """One of `KINDS`. A report imports no module that a run names, so only an installed policy can state its kind."""
-    if entry.oracle or entry.per_cell:
-        return "oracle" if entry.oracle else "per cell"
+    """Which of the `KINDS` a policy is.
+
+    A report imports no module that a run names, so only an installed policy can state its own kind.
+    """
+    if entry.oracle:
+        return "oracle"
+    if entry.per_cell:
+        return "per cell"
     if entry.name not in registered_policies():
         return "learned" if entry.is_path else "other"
     kind = getattr(find_factory(entry.name), "kind", None)

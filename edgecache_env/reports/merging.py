@@ -3,91 +3,157 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from edgecache_env.benchmark.manifest import Entry, Manifest, Stage
-from edgecache_env.benchmark.results import Rows, read_rows
+from edgecache_env.benchmark.manifest import Entry, Key, Manifest, Stage
+from edgecache_env.benchmark.results import Row, Rows, read_rows
 from edgecache_env.benchmark.slot_store import Slots, read_slots
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.errors import EdgeCacheError
 
+_TOLERANCE = 1e-6  # Delays differ in the last bits from one CPU to the next.
+
+_NoCacheDelays = dict[tuple[str, int], float]  # by scenario and seed
+
 
 class Merged(NamedTuple):
+    """Several runs as one. Of a row that more than one has, the first is kept."""
+
     manifest: Manifest
     rows: Rows
     slots: Slots
 
 
-def merge_runs(folders: Sequence[Path]) -> Merged:
-    """Runs are comparable when a scenario's name means the same episodes in each, and a label the same policy.
+class _Run(NamedTuple):
+    folder: Path
+    manifest: Manifest
 
-    A run of a suite also joins one of a later suite that extends it.
+
+def merge_runs(folders: Sequence[Path]) -> Merged:
+    """The runs in these folders as one, or an error if they cannot be compared.
+
+    They can if a scenario's name means the same episodes in each, and a label the same policy. A run of a suite also
+    joins one of a later suite that extends it.
     """
-    runs = [(folder, Manifest.load(folder)) for folder in folders]
-    extended = {_earlier(manifest.suite) for _, manifest in runs} - {None}
-    runs.sort(key=lambda run: run[1].suite in extended)
-    merged = Merged(runs[0][1].model_copy(update={"scenarios": {}}), {}, {})
-    suite, no_cache_delays = merged.manifest.suite, dict[tuple[str, int], float]()
+    runs = _later_suites_first([_Run(folder, Manifest.load(folder)) for folder in folders])
+    first = runs[0]
+    merged = Merged(first.manifest.model_copy(update={"scenarios": {}}), rows={}, slots={})
+    no_cache_delays: _NoCacheDelays = {}
     for folder, manifest in runs:
-        rows, slots = read_rows(folder), read_slots(folder, manifest)
-        if missing := sum(key not in rows for key in manifest.rows()):
-            raise EdgeCacheError(f"{folder} lacks {missing} rows; its `edgecache run` command resumes it.")
-        if manifest.suite not in (suite, _earlier(suite) or suite) or manifest.sweep != merged.manifest.sweep:
-            raise EdgeCacheError(f"{folder} is of another suite or sweep than {runs[0][0]}.")
-        keys, labels = manifest.rows(), _relabel(manifest, merged.manifest) if manifest.suite != suite else {}
+        rows = read_rows(folder)
+        slots = read_slots(folder, manifest)
+        keys = manifest.rows()  # as they are stored, before any label changes
+        missing_count = sum(key not in rows for key in keys)
+        if missing_count:
+            raise EdgeCacheError(f"{folder} lacks {missing_count} rows; its `edgecache run` command resumes it.")
+        if not _may_join(manifest, first.manifest):
+            raise EdgeCacheError(f"{folder} is of another suite or sweep than {first.folder}.")
+
+        new_labels = {}
+        if manifest.suite != merged.manifest.suite:
+            new_labels = _relabel_clashes(earlier=manifest, later=merged.manifest)
         for name, stage in manifest.scenarios.items():
-            _merge_stage(merged.manifest.scenarios.setdefault(name, stage), stage, f"In {folder}, {name}")
+            merged_stage = merged.manifest.scenarios.setdefault(name, stage)
+            _add_stage(merged_stage, stage, where=f"In {folder}, {name}")
+
         for key in keys:
-            # The world does not depend on the policy, so this differs only if the simulator did.
-            delay = rows[key].get("no_cache_delay")
-            if delay and not math.isclose(
-                no_cache_delays.setdefault((key.scenario, key.seed), delay), delay, rel_tol=1e-6
-            ):
+            if not _met_same_requests(key, rows[key], no_cache_delays):
                 raise EdgeCacheError(f"In {folder}, {key} met other requests than the rows before it.")
-            place = key._replace(policy=labels.get(key.policy, key.policy))
-            merged.rows.setdefault(place, rows[key])
+            merged_key = key._replace(policy=new_labels.get(key.policy, key.policy))
+            merged.rows.setdefault(merged_key, rows[key])
             if key in slots:
-                merged.slots.setdefault(place, slots[key])
+                merged.slots.setdefault(merged_key, slots[key])
     return merged
 
 
-def _earlier(suite: str | None) -> str | None:
+def _earlier_suite(suite: str | None) -> str | None:
+    """The suite that this one extends, if any."""
     return SUITES[suite].extends if suite in SUITES else None
 
 
-def _relabel(earlier: Manifest, later: Manifest) -> dict[str, str]:
-    """Baselines improve between suites. Where a label has come to mean another policy, the earlier one gets a mark."""
-    shared = [(later.scenarios[name], stage) for name, stage in earlier.scenarios.items() if name in later.scenarios]
-    labels = {label: f"{label} ({earlier.suite})" for stages in shared for label in _clashes(*stages)}
-    for entry in (entry for stage in earlier.scenarios.values() for entry in stage.policies):
-        entry.label = labels.get(entry.label, entry.label)
-    return labels
+def _later_suites_first(runs: list[_Run]) -> list[_Run]:
+    """The runs in their order, but with those last whose suite another run's extends."""
+    earlier_suites = {_earlier_suite(run.manifest.suite) for run in runs} - {None}
+    return sorted(runs, key=lambda run: run.manifest.suite in earlier_suites)
 
 
-def _merge_stage(merged: Stage, stage: Stage, where: str) -> None:
-    for what, ours, theirs in zip(("settings", "data", "seeds"), merged.episodes(), stage.episodes(), strict=True):
-        if ours != theirs:
+def _may_join(manifest: Manifest, first: Manifest) -> bool:
+    """Whether a run is of the first run's sweep, and of its suite or the one which that extends."""
+    if manifest.sweep != first.sweep:
+        return False
+    if manifest.suite == first.suite:
+        return True
+    return manifest.suite is not None and manifest.suite == _earlier_suite(first.suite)
+
+
+def _met_same_requests(key: Key, row: Row, no_cache_delays: _NoCacheDelays) -> bool:
+    """Whether a row has the delay without caches of the first row on its episode, which `no_cache_delays` collects.
+
+    The world does not depend on the policy, so that delay differs only if the simulator did.
+    """
+    delay = row.get("no_cache_delay")
+    if not delay:  # a bound, a failure, or an episode without requests
+        return True
+    first_delay = no_cache_delays.setdefault((key.scenario, key.seed), delay)
+    return math.isclose(first_delay, delay, rel_tol=_TOLERANCE)
+
+
+def _relabel_clashes(earlier: Manifest, later: Manifest) -> dict[str, str]:
+    """Add the earlier suite's name to those of its labels that mean another policy in the later one.
+
+    Baselines improve between suites. This changes `earlier`, and returns each new label by the old.
+    """
+    new_labels = {}
+    for name, stage in earlier.scenarios.items():
+        if name in later.scenarios:
+            for label in _clashing_labels(later.scenarios[name], stage):
+                new_labels[label] = f"{label} ({earlier.suite})"
+    for entry in earlier.entries():
+        entry.label = new_labels.get(entry.label, entry.label)
+    return new_labels
+
+
+def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
+    """Add to `merged` the policies and the bound of another run on the same scenario. `where` begins an error."""
+    theirs = stage.episodes()._asdict()
+    for what, ours in merged.episodes()._asdict().items():
+        if ours != theirs[what]:
             raise EdgeCacheError(f"{where} has other {what} than in the runs before, so they cannot be compared.")
-    if clashes := _clashes(merged, stage):
+    clashes = _clashing_labels(merged, stage)
+    if clashes:
         raise EdgeCacheError(f"{where} has another policy under the label {clashes[0]!r}; run it as LABEL=POLICY.")
-    known = {entry.label for entry in merged.policies}
-    merged.policies += [entry for entry in stage.policies if entry.label not in known]
-    merged.bound |= stage.bound
+    known_labels = {entry.label for entry in merged.policies}
+    merged.policies += [entry for entry in stage.policies if entry.label not in known_labels]
+    merged.bound = merged.bound or stage.bound
 
 
-def _clashes(one: Stage, other: Stage) -> list[str]:
+def _clashing_labels(known: Stage, new: Stage) -> list[str]:
     """The labels that stand for one policy in one stage and for another in the other."""
-    found = []
-    for label in dict.fromkeys(entry.label for entry in other.policies):
-        known, new = ([entry for entry in each.policies if entry.label == label] for each in (one, other))
-        if known and not (len(known) == len(new) and all(map(_is_same, known, new))):
-            found.append(label)
-    return found
+    clashes = []
+    for label in dict.fromkeys(entry.label for entry in new.policies):
+        known_runs = known.entries_of(label)
+        if known_runs and not _are_same_runs(known_runs, new.entries_of(label)):
+            clashes.append(label)
+    return clashes
 
 
-def _is_same(one: Entry, other: Entry) -> bool:
-    """Wherever its files lay. A run of version 1 does not list the modules that it loaded."""
-    options = [{key: value for key, value in e.options.items() if key not in e.inputs} for e in (one, other)]
-    sources = [set(entry.sources.values()) for entry in (one, other)]
-    same_code = not all(sources) or sources[0] == sources[1]
-    return one.is_same_as(other) and one.per_cell == other.per_cell and options[0] == options[1] and same_code
+def _are_same_runs(ours: list[Entry], theirs: list[Entry]) -> bool:
+    if len(ours) != len(theirs):
+        return False
+    return all(_is_same_policy(one, other) for one, other in zip(ours, theirs, strict=True))
+
+
+def _is_same_policy(one: Entry, other: Entry) -> bool:
+    """Whether two entries have the same policy, options and code, wherever their files lay."""
+    # A run of version 1 does not list the modules that it loaded.
+    if one.sources and other.sources and set(one.sources.values()) != set(other.sources.values()):
+        return False
+    return (
+        one.is_same_as(other)
+        and one.per_cell == other.per_cell
+        and _options_without_paths(one) == _options_without_paths(other)
+    )
+
+
+def _options_without_paths(entry: Entry) -> dict[str, Any]:
+    return {option: value for option, value in entry.options.items() if option not in entry.inputs}

@@ -10,94 +10,142 @@ from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.reports.board import Board, Standing
 from edgecache_env.reports.tables import Table
 
-_STATIC = "best-static"  # the yardstick that regret is measured against
+_REGRET_YARDSTICK = "best-static"  # Regret is measured against it.
+_TRACE_PARTS = {"all": "whole trace", "train": "train part", "test": "test part"}
+
+_TextRow = dict[str, str]  # a table's row, by heading
 
 
 def scenario_tables(board: Board) -> Iterator[Table]:
     """The ranking; then, each apart and if there are any, the oracles, the yardsticks, the bound and the failures."""
-    stage = board.stage
-    changes = [f"{key}={value}" for key, value in stage.changes.items() if f"{key}={value}" not in board.name]
-    title = board.name + (f" ({', '.join(changes)})" if changes else "")
-    part = {"all": "whole trace", "train": "train part", "test": "test part"}.get(stage.settings.trace_split)
-    title += f", {part}" * stage.settings.is_trace
-    for oracle in (False, True):
-        if standings := board.standings(oracle):
-            rows = [_row(board, standing) for standing in standings]
-            note = _basis(board, standings) + " Lower is better." * board.metric.lower_is_better
-            note += _warning(board, standings)
-            table = Table(title + ", with true popularity" * oracle, list(rows[0]), _cells(rows), note)
-            yield table.only(table.header)
+    title = _title(board)
+    if board.labels(oracle=False):
+        yield _ranking_table(board, title, oracle=False)
+    if board.labels(oracle=True):
+        yield _ranking_table(board, f"{title}, with true popularity", oracle=True)
     if board.yardsticks:
-        rows = []
-        for name, yardstick in ((name, find_yardstick(name)) for name in board.yardsticks):
-            exactness = "exact" if yardstick.is_exact(stage.settings) else "an estimate"
-            rows.append({"yardstick": name, "knows": yardstick.knows, "is": exactness} | _scores(board, name))
-        note = "These are neither policies nor bounds."
-        note += f" Regret is how far a policy's {board.metric.words} falls short of {_STATIC}'s." * (
-            _STATIC in board.yardsticks
-        )
-        yield Table(f"{title}, yardsticks", list(rows[0]), _cells(rows), note)
+        yield _yardstick_table(board, f"{title}, yardsticks")
     if board.bound is not None:
         row = ["any that cannot see future requests", str(paired_estimate(board.bound))]
         yield Table(f"{title}, upper bound", ("policy", "delay saved"), [row])
     if board.failures:
-        failed = [[label, str(len(reasons)), reasons[0]] for label, reasons in board.failures.items()]
-        yield Table(f"{title}, failed", ("policy", "episodes", "first reason"), failed)
+        rows = [[label, str(len(reasons)), reasons[0]] for label, reasons in board.failures.items()]
+        yield Table(f"{title}, failed", ("policy", "episodes", "first reason"), rows)
 
 
-def _cells(rows: list[dict[str, str]]) -> list[list[str]]:
-    return [list(row.values()) for row in rows]
+def _title(board: Board) -> str:
+    """The scenario's name, with the user's settings that the name does not show, and the part of its trace."""
+    title = board.name
+    changes = [f"{setting}={value}" for setting, value in board.stage.changes.items()]
+    not_in_name = [change for change in changes if change not in board.name]
+    if not_in_name:
+        title += f" ({', '.join(not_in_name)})"
+    scenario = board.stage.settings
+    if scenario.is_trace:
+        title += f", {_TRACE_PARTS.get(scenario.trace_split)}"
+    return title
 
 
-def _mean(board: Board, label: str, metric: Metric) -> str:
-    """A run of version 1 has no byte hit ratio."""
-    mean = metric.scale * float(board.measure(label, metric.column).mean())
-    return "" if np.isnan(mean) else f"{mean:.{3 if metric.is_share else 2}f}"
+def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
+    """The ranking of the oracles, or else of the other policies, without the columns that are empty."""
+    standings = board.standings(oracle)
+    labels = [standing.label for standing in standings]
+    note = _interval_note(board, labels)
+    if board.metric.lower_is_better:
+        note += " Lower is better."
+    suspects = _clearly_above_bound(board, labels)
+    if suspects:
+        note += f" Clearly above the bound, which suggests seeing the future: {', '.join(suspects)}."
+    table = _table_of(title, [_ranking_row(board, standing) for standing in standings], note)
+    return table.only(table.header)
 
 
-def _scores(board: Board, label: str) -> dict[str, str]:
-    """The board's metric with its interval, then the other shares."""
-    shares = {m.heading: _mean(board, label, m) for m in METRICS.values() if m.is_share and m != board.metric}
-    return {board.metric.heading: str(paired_estimate(board.measure(label)))} | shares
+def _ranking_row(board: Board, standing: Standing) -> _TextRow:
+    label = standing.label
+    scores = board.measure(label)
 
-
-def _row(board: Board, standing: Standing) -> dict[str, str]:
     def mean(column: str) -> float:
         return float(board.measure(label, column).mean())
 
-    label, sign, scores = standing.label, board.metric.sign, board.measure(standing.label)
-    has_static = _STATIC in board.yardsticks
+    to_bound = ""
+    if board.bound is not None:
+        to_bound = str(paired_estimate(scores, minus=board.bound))
+    regret = ""
+    if _REGRET_YARDSTICK in board.yardsticks:
+        sign = board.metric.sign
+        regret = str(paired_estimate(sign * board.measure(_REGRET_YARDSTICK), minus=sign * scores))
+    requests = mean("requests") or 1
     return {
         "#": standing.rank,
         "policy": board.shown(label),
-        **_scores(board, label),
-        "to the leader": str(standing.behind or ""),
-        "to the bound": "" if board.bound is None else str(paired_estimate(scores, board.bound)),
-        "regret": str(paired_estimate(sign * board.measure(_STATIC), sign * scores)) if has_static else "",
-        **{m.heading: _mean(board, label, m) for m in METRICS.values() if not m.is_share and m != board.metric},
-        "local hits": f"{mean('local_hits') / (mean('requests') or 1):.1%}",
-        "neighbor hits": f"{mean('neighbor_hits') / (mean('requests') or 1):.1%}",
+        **_score_columns(board, label),
+        "to the leader": "" if standing.behind is None else str(standing.behind),
+        "to the bound": to_bound,
+        "regret": regret,
+        **_other_metrics(board, label, shares=False),
+        "local hits": f"{mean('local_hits') / requests:.1%}",
+        "neighbor hits": f"{mean('neighbor_hits') / requests:.1%}",
         "decision (ms)": f"{mean('decision_ms'):.2f}",
         "kind": board.kind(label),
     }
 
 
-def _basis(board: Board, standings: list[Standing]) -> str:
-    count = board.measure(standings[0].label).shape[1]
-    basis = f"{count} episodes"
-    if board.stage.windows is not None:
-        basis = f"only {count} windows that do not overlap (the first of the trace's {board.stage.windows})"
-    runs = {s.label: len(board.measure(s.label)) for s in standings}
-    pooled = "".join(f", and {number} training runs of {label}" for label, number in runs.items() if number > 1)
-    if count == 1:
-        return f"One {'window of the trace' if board.stage.windows else 'episode'} gives no interval, so all are tied."
-    return f"95% intervals over {basis}{pooled}. = marks a tie by paired difference."
+def _yardstick_table(board: Board, title: str) -> Table:
+    rows = []
+    for name in board.yardsticks:
+        yardstick = find_yardstick(name)
+        exactness = "exact" if yardstick.is_exact(board.stage.settings) else "an estimate"
+        rows.append({"yardstick": name, "knows": yardstick.knows, "is": exactness, **_score_columns(board, name)})
+    note = "These are neither policies nor bounds."
+    if _REGRET_YARDSTICK in board.yardsticks:
+        note += f" Regret is how far a policy's {board.metric.words} falls short of {_REGRET_YARDSTICK}'s."
+    return _table_of(title, rows, note)
 
 
-def _warning(board: Board, standings: list[Standing]) -> str:
-    above = [
-        s.label
-        for s in standings
-        if board.bound is not None and paired_estimate(board.measure(s.label), board.bound).low > 0
-    ]
-    return f" Clearly above the bound, which suggests seeing the future: {', '.join(above)}." if above else ""
+def _table_of(title: str, rows: list[_TextRow], note: str) -> Table:
+    return Table(title, header=list(rows[0]), rows=[list(row.values()) for row in rows], note=note)
+
+
+def _score_columns(board: Board, label: str) -> _TextRow:
+    """The board's metric with its interval, and then the other metrics that are shares."""
+    score = paired_estimate(board.measure(label))
+    return {board.metric.heading: str(score), **_other_metrics(board, label, shares=True)}
+
+
+def _other_metrics(board: Board, label: str, shares: bool) -> _TextRow:
+    """The means of the metrics that the board does not rank by: of those that are shares, or else of the rest."""
+    metrics = [metric for metric in METRICS.values() if metric.is_share == shares and metric != board.metric]
+    return {metric.heading: _mean_text(board, label, metric) for metric in metrics}
+
+
+def _mean_text(board: Board, label: str, metric: Metric) -> str:
+    mean = metric.scale * float(board.measure(label, metric.column).mean())
+    if np.isnan(mean):  # A run of version 1 has no byte hit ratio.
+        return ""
+    return f"{mean:.3f}" if metric.is_share else f"{mean:.2f}"
+
+
+def _interval_note(board: Board, labels: list[str]) -> str:
+    """A sentence or two on what a ranking's intervals are over."""
+    windows = board.stage.windows
+    _, sample_count = board.measure(labels[0]).shape
+    if sample_count == 1:
+        sample = "window of the trace" if windows else "episode"
+        return f"One {sample} gives no interval, so all are tied."
+
+    if windows is None:
+        samples = f"{sample_count} episodes"
+    else:
+        samples = f"only {sample_count} windows that do not overlap (the first of the trace's {windows})"
+    for label in labels:
+        run_count = len(board.stage.entries_of(label))
+        if run_count > 1:
+            samples += f", and {run_count} training runs of {label}"
+    return f"95% intervals over {samples}. = marks a tie by paired difference."
+
+
+def _clearly_above_bound(board: Board, labels: list[str]) -> list[str]:
+    """The policies whose paired difference to the upper bound has its whole interval above 0."""
+    if board.bound is None:
+        return []
+    return [label for label in labels if paired_estimate(board.measure(label), minus=board.bound).low > 0]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TypeVar
 
 from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles
@@ -9,6 +10,8 @@ from edgecache_env.benchmark.results import Rows
 from edgecache_env.errors import EdgeCacheError
 
 _MOST_SCENARIOS_NAMED = 3
+
+_Value = TypeVar("_Value")
 
 
 class _DifferentRunError(Exception):
@@ -31,16 +34,21 @@ def extended(stored: Manifest, asked: Manifest, finished: Rows, folder: Path) ->
     for name, stage in asked.scenarios.items():
         stages.setdefault(name, stage)
 
-    later_versions = list(stored.later_versions)
-    if asked.versions != stored.versions and asked.versions not in later_versions:
-        later_versions.append(asked.versions)
     return stored.model_copy(
         update={
             "scenarios": stages,
-            "later_versions": later_versions,
+            "later_versions": _with_current(stored.later_versions, first=stored.versions, current=asked.versions),
+            "later_commits": _with_current(stored.later_commits, first=stored.commit, current=asked.commit),
             "keeps_slots": stored.keeps_slots or asked.keeps_slots,
         }
     )
+
+
+def _with_current(later: list[_Value], first: _Value, current: _Value) -> list[_Value]:
+    """The versions or commits that went on with a run after the `first`, with the `current` one added if it is new."""
+    if current == first or current in later:
+        return later
+    return [*later, current]
 
 
 def _require_same_kind_of_run(stored: Manifest, asked: Manifest) -> None:

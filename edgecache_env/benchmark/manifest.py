@@ -18,6 +18,7 @@ from edgecache_env.data.records import BadRows
 from edgecache_env.errors import EdgeCacheError, MissingFileError
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.files import write_atomically
+from edgecache_env.version import Commit
 
 FORMAT_VERSION = 2
 MANIFEST = "manifest.json"
@@ -177,6 +178,8 @@ class Manifest(BaseModel):
         scenarios: by their names in the run. Each point of a sweep is one.
         versions: of EdgeCache, Python and the packages that began the run.
         later_versions: of any others that went on with it.
+        commit: the git commit of the EdgeCache that began the run, or None if that is not known.
+        later_commits: any others that went on with it. Versions and commits are a record, and never stop a run.
         keeps_slots: whether the folder has a table of every slot.
     """
 
@@ -186,6 +189,8 @@ class Manifest(BaseModel):
     scenarios: dict[str, Stage]
     versions: dict[str, str]
     later_versions: list[dict[str, str]] = []
+    commit: Commit | None = None
+    later_commits: list[Commit | None] = []
     keeps_slots: bool = False
 
     def entries(self) -> list[Entry]:

@@ -20,7 +20,7 @@ from edgecache_env.policies.options import option_values, split_options
 from edgecache_env.policies.per_cell import Team
 from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
-from edgecache_env.version import package_versions
+from edgecache_env.version import package_versions, source_commit
 
 DEFAULT_EPISODES = 10
 
@@ -94,7 +94,7 @@ def plan_suite(name: str, ids: Sequence[str] = (), policies: Sequence[str] = (),
 
 
 def _new_manifest(stages: dict[str, Stage], suite: str | None, sweep: str | None) -> Manifest:
-    return Manifest(suite=suite, sweep=sweep, scenarios=stages, versions=package_versions())
+    return Manifest(suite=suite, sweep=sweep, scenarios=stages, versions=package_versions(), commit=source_commit())
 
 
 def _sweep_points(source: str, sweep: Sweep | None) -> list[tuple[str, dict[str, Any]]]:

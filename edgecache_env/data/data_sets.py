@@ -9,11 +9,18 @@ from typing import NamedTuple
 
 from edgecache_env.errors import EdgeCacheError, MissingFileError
 
-DATA_FOLDER = "EDGECACHE_DATA"
+DATA_FOLDER = "EDGECACHE_DATA"  # the environment variable that names a folder of data sets
 
 
 class DataSet(NamedTuple):
-    """`published` is a GitHub repository, a commit and a folder. `files` has the SHA-256 of each, by name."""
+    """A public set of trace files.
+
+    Attributes:
+        credit: what it is, and who made it.
+        terms: its licence.
+        published: its GitHub repository, commit and folder, joined by slashes.
+        files: the SHA-256 of each file, by name.
+    """
 
     credit: str
     terms: str
@@ -23,10 +30,10 @@ class DataSet(NamedTuple):
 
 DATA_SETS = {
     "iqiyi": DataSet(
-        "iQiYi viewing records, as published in hopexn/PyCacheEmulator",
-        "no licence is stated, so do not redistribute them",
-        "hopexn/PyCacheEmulator/f4447c52e252801d1a9a520f797e19c3f3fdadb5/asserts/data/iqiyi_pois",
-        {
+        credit="iQiYi viewing records, as published in hopexn/PyCacheEmulator",
+        terms="no licence is stated, so do not redistribute them",
+        published="hopexn/PyCacheEmulator/f4447c52e252801d1a9a520f797e19c3f3fdadb5/asserts/data/iqiyi_pois",
+        files={
             "A.csv": "8ec22907b0bdcb85e263a33fd7a57b7a0cdce2375a10d26dd15d161484894880",
             "B.csv": "ee9096195eca763cda8c0a6c0aaf0c6df24b811fe54e0f714e24266c944f6072",
             "C.csv": "e620c5cb955011a2c8ee59895bad2ddcaa489822ccccc2ab44d1e9bc26ad7f64",
@@ -37,44 +44,56 @@ DATA_SETS = {
         },
     ),
     "movietweetings-100k": DataSet(
-        "MovieTweetings, by Simon Dooms",
-        "MIT licence",
-        "sidooms/MovieTweetings/4d8280a3f1ea83e3e23f13d1710d19f43564274f/snapshots/100K",
-        {"ratings.dat": "c0dd868c2632d10002ebc928ddc5345f33adeaa59eca52c2941c26a2c5e36fd6"},
+        credit="MovieTweetings, by Simon Dooms",
+        terms="MIT licence",
+        published="sidooms/MovieTweetings/4d8280a3f1ea83e3e23f13d1710d19f43564274f/snapshots/100K",
+        files={"ratings.dat": "c0dd868c2632d10002ebc928ddc5345f33adeaa59eca52c2941c26a2c5e36fd6"},
     ),
     "web12": DataSet(
-        "The web12 trace, by Jens Wilke of headissue GmbH",
-        "CC BY 4.0",
-        "cache2k/cache2k-benchmark/738948d580e757377e755f0c3bfa2ac8f818ffcd"
+        credit="The web12 trace, by Jens Wilke of headissue GmbH",
+        terms="CC BY 4.0",
+        published="cache2k/cache2k-benchmark/738948d580e757377e755f0c3bfa2ac8f818ffcd"
         "/traces/src/main/resources/org/cache2k/benchmark/traces",
-        {"trace-mt-20121220.trc.bin.gz": "30e5ec69a7e1a1789f17d788e4aab61146dce68a449fb29779ead89da944e4c9"},
+        files={"trace-mt-20121220.trc.bin.gz": "30e5ec69a7e1a1789f17d788e4aab61146dce68a449fb29779ead89da944e4c9"},
     ),
 }
 
 
 def download_folder() -> Path:
+    """The user's cache folder, into which `edgecache download` puts a folder for each data set."""
     from platformdirs import user_cache_path
 
     return user_cache_path("edgecache")
 
 
 def data_folders() -> list[Path]:
-    """In the order in which they are searched."""
-    own = os.environ.get(DATA_FOLDER)
-    return [*([Path(own).expanduser().resolve()] if own else []), download_folder()]
+    """The folders that may hold data sets, in the order in which they are searched."""
+    users_folder = os.environ.get(DATA_FOLDER)
+    if not users_folder:
+        return [download_folder()]
+    return [Path(users_folder).expanduser().resolve(), download_folder()]
 
 
 def find_file(name: str, file: str) -> Path | None:
-    """The first copy of one of a set's files. A wrong one is an error, since it would change an id's results."""
-    path = next((folder / name / file for folder in data_folders() if (folder / name / file).is_file()), None)
-    if path and _digest(path, path.stat().st_mtime_ns, path.stat().st_size) != DATA_SETS[name].files[file]:
-        raise EdgeCacheError(
-            f"{path} is not the published file, by its SHA-256. Remove it, and run: edgecache download {name}"
-        )
-    return path
+    """The path of one of a data set's files, in the first folder that has it; None if none has.
+
+    A file with other content is an error, since it would change an id's results.
+    """
+    for folder in data_folders():
+        path = folder / name / file
+        if not path.is_file():
+            continue
+        status = path.stat()
+        if _sha256(path, modified_ns=status.st_mtime_ns, size=status.st_size) != DATA_SETS[name].files[file]:
+            raise EdgeCacheError(
+                f"{path} is not the published file, by its SHA-256. Remove it, and run: edgecache download {name}"
+            )
+        return path
+    return None
 
 
 def paths_of(name: str) -> list[str]:
+    """The paths of all of a data set's files. If any is missing, the error says how to get it."""
     files = DATA_SETS[name].files
     paths = [find_file(name, file) for file in files]
     if None in paths:
@@ -87,21 +106,26 @@ def paths_of(name: str) -> list[str]:
 
 
 def missing(names: Iterable[str]) -> list[str]:
-    """Those of these sets that have yet to be downloaded."""
+    """Those of these data sets that have yet to be downloaded."""
     return [name for name in names if not all(find_file(name, file) for file in DATA_SETS[name].files)]
 
 
 def public_name(path: Path) -> str | None:
-    """SET/FILE, if this is a public set's file in one of the data folders."""
+    """A name such as "iqiyi/A.csv", if the path is that of a data set's file in one of the data folders."""
     name = path.parent.name
-    is_public = name in DATA_SETS and path.name in DATA_SETS[name].files
-    return f"{name}/{path.name}" if is_public and path.parent.parent in map(Path.resolve, data_folders()) else None
+    if name not in DATA_SETS or path.name not in DATA_SETS[name].files:
+        return None
+    if path.parent.parent not in [folder.resolve() for folder in data_folders()]:
+        return None
+    return f"{name}/{path.name}"
 
 
 def url_of(name: str) -> str:
+    """The address of the folder in which a data set is published."""
     return f"https://raw.githubusercontent.com/{DATA_SETS[name].published}/"
 
 
 @lru_cache(maxsize=32)
-def _digest(path: Path, *_identity: int) -> str:
+def _sha256(path: Path, modified_ns: int, size: int) -> str:
+    """A file's hash. Its time and size are only part of the cache's key, so that a changed file is hashed again."""
     return hashlib.sha256(path.read_bytes()).hexdigest()

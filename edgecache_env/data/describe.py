@@ -1,125 +1,132 @@
-"""What `edgecache inspect` says of a file."""
+"""The facts that `edgecache inspect` gives about a file."""
 
 from dataclasses import asdict
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from edgecache_env.data.formats import format_of
-from edgecache_env.data.loading import files_of, is_several, load, warn_of
+from edgecache_env.data.loading import load, warn_of
 from edgecache_env.data.records import Friendships, Movement, Sites, Trace
-from edgecache_env.data.source import Source
-from edgecache_env.data.text import read_bytes
-from edgecache_env.errors import DoubtfulColumnError, EdgeCacheError, LooksLikeMovementError, UnclearColumnsError
-from edgecache_env.scenario.settings import DATA_SETTINGS, Columns, Scenario
+from edgecache_env.data.unknown_kind import load_unknown_kind
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
 
-_PARTS, _TOP = 10, 100
-_FIRST_DATE, _LAST_DATE = 1e8, 1e11  # Smaller times are taken to count from the start of a recording.
+_DRIFT_PARTS = 10  # Drift is measured between this many consecutive parts of a trace.
+_MOST_TOP_FILES = 100
+_LARGEST_ZIPF_EXPONENT = 30
+# Times between these two, in seconds, are shown as dates. Smaller ones count from the start of a recording.
+_FIRST_DATE = 1e8
+_LAST_DATE = 1e11
 
 
 def describe(path: Path, setting: str | None, options: Scenario) -> dict[str, Any]:
-    """Without a `setting`, the file is read as the kind that it shows itself to be."""
-    record = load(setting, path, options) if setting else _load_any(path, options)
-    facts: dict[str, Any] = {
-        "kind": type(record).__name__.lower(),
-        **asdict(record.reading),
-        "requests": 0,
-        "files": 0,
-        "users": 0,
-    }
-    warn_of(facts["kind"], record.reading)
+    """The facts about a file, by name: how it was read, and what it holds.
+
+    `setting` is its kind, such as "trace". With None, the file is read as the kind that it shows itself to be.
+    """
+    record = load(setting, path, options) if setting else load_unknown_kind(path, options)
+    kind = type(record).__name__.lower()
+    warn_of(kind, record.reading)
+    facts: dict[str, Any] = {"kind": kind, **asdict(record.reading), "requests": 0, "files": 0, "users": 0}
     match record:
         case Trace():
-            facts |= _of_trace(record)
+            facts |= _trace_facts(record)
         case Sites():
-            rows = len(record.positions) + record.reading.skipped.get("repeated positions", 0)
-            facts |= {"rows": rows, "sites": len(record.positions)} | _extent(record)
+            facts["rows"] = len(record.positions) + record.reading.skipped.get("repeated positions", 0)
+            facts["sites"] = len(record.positions)
+            facts |= _extent_facts(record)
         case Movement():
-            facts |= {"users": len(record.names), "points": len(record.time), "steps": len(np.unique(record.time))}
-            facts |= _span(record.time) | _extent(record)
+            facts["users"] = len(record.names)
+            facts["points"] = len(record.time)
+            facts["steps"] = len(np.unique(record.time))
+            facts |= _time_facts(record.time)
+            facts |= _extent_facts(record)
         case Friendships():
-            facts |= {"users": len(record.names), "friendships": len(record.pairs)}
+            facts["users"] = len(record.names)
+            facts["friendships"] = len(record.pairs)
     return facts
 
 
-def _load_any(path: Path, options: Scenario) -> Any:
-    """The file as the one kind that its format, its columns and its values show it to be."""
-    for setting in DATA_SETTINGS:
-        if getattr(options, f"{setting}_columns") != Columns():
-            return load(setting, path, options)
-    if is_several(files_of(path)):
-        return load("movement", path, options)
-    found = format_of(Source(path, read_bytes(path, "file")), options)
-    if found is None or len(found.KINDS) == 1 or options.trace_format != "auto":
-        return load(found.KINDS[0] if found and len(found.KINDS) == 1 else "trace", path, options)
-    records, faults, questions = dict[str, Any](), dict[str, Exception](), dict[str, Exception]()
-    for setting in ("movement", "sites", "friendships", "trace"):
-        try:
-            records[setting] = record = load(setting, path, options)
-        except EdgeCacheError as error:
-            (questions if isinstance(error, UnclearColumnsError) else faults)[setting] = error
-            continue
-        # Users with one point each are sites, and two unnamed columns could be anything.
-        stays_put = setting == "movement" and len(record.names) == len(record.time)
-        in_doubt = setting == "sites" and ("movement" in faults and record.reading.warnings)
-        if not (stays_put or in_doubt or record.reading.format == "edge list"):
-            return record
-    if "sites" not in records and "movement" in records:
-        return records["movement"]
-    if "sites" in faults and isinstance(faults.get("movement"), DoubtfulColumnError):
-        del faults["movement"]  # It only lacks a time.
-    if faults:  # Any two columns pass for friendships, so that fault comes last.
-        raise faults[min(faults, key=("movement", "sites", "trace", "friendships").index)]
-    question = questions["movement" if isinstance(questions["trace"], LooksLikeMovementError) else "trace"]
-    raise EdgeCacheError(f"Cannot tell what kind of file this is; say so with --kind. {question}")
-
-
-def _of_trace(trace: Trace) -> dict[str, Any]:
+def _trace_facts(trace: Trace) -> dict[str, Any]:
     facts: dict[str, Any] = {"requests": len(trace), "files": trace.files}
-    facts |= {
-        f"{role}s": len(names) for role in ("user", "cell") if (names := getattr(trace, f"{role}_names")) is not None
+    if trace.user_names is not None:
+        facts["users"] = len(trace.user_names)
+    if trace.cell_names is not None:
+        facts["cells"] = len(trace.cell_names)
+    if trace.time is not None:
+        facts |= _time_facts(trace.time)
+    if trace.size is not None:
+        facts["mean_file_bytes"] = round(float(trace.size.mean()), 1)
+    facts["zipf_exponent"] = round(zipf_exponent(np.bincount(trace.file)), 3)
+    facts["zipf_estimator"] = "maximum likelihood of a finite Zipf law, with files ranked by their counts"
+    return facts | _drift_facts(trace)
+
+
+def _drift_facts(trace: Trace) -> dict[str, Any]:
+    """How fast the most requested files change, beside what chance alone gives. Nothing for too small a trace."""
+    requests_per_part = len(trace) // _DRIFT_PARTS
+    top = min(_MOST_TOP_FILES, trace.files // 10, requests_per_part // 10)
+    if not top:
+        return {}
+    shuffled = np.random.default_rng(0).permutation(trace.file)
+    return {
+        "drift": round(turnover(trace.file, top), 3),
+        "drift_if_shuffled": round(turnover(shuffled, top), 3),
+        "drift_measure": f"share of the top {top} files replaced from one tenth of the requests to the next",
     }
-    facts |= {} if trace.time is None else _span(trace.time)
-    facts |= {} if trace.size is None else {"mean_file_bytes": round(float(trace.size.mean()), 1)}
-    facts |= {"zipf_exponent": round(zipf_exponent(np.bincount(trace.file)), 3)}
-    facts |= {"zipf_estimator": "maximum likelihood of a finite Zipf law, with files ranked by their counts"}
-    top = min(_TOP, trace.files // 10, len(trace) // (10 * _PARTS))
-    if top:
-        shuffled = np.random.default_rng(0).permutation(trace.file)
-        facts |= {"drift": round(turnover(trace.file, top), 3), "drift_if_shuffled": round(turnover(shuffled, top), 3)}
-        facts |= {"drift_measure": f"share of the top {top} files replaced from one tenth of the requests to the next"}
-    return facts
 
 
 def zipf_exponent(counts: IntArray) -> float:
-    log_rank, shares = np.log(np.arange(1, len(counts) + 1)), np.sort(counts)[::-1] / counts.sum()
-    mean = float(shares @ log_rank)
+    """The Zipf exponent under which these counts of requests, [files], are likeliest. Files are ranked by count.
+
+    With the exponent a, the file of rank r has the popularity r^−a / Σ_k k^−a. So the negative log-likelihood of the
+    mean request is a · mean(log r) + log Σ_k k^−a, and that is minimized.
+    """
     if np.ptp(counts) == 0:
         return 0.0
-    return float(
-        minimize_scalar(lambda a: a * mean + np.log(np.exp(-a * log_rank).sum()), bounds=(0, 30), method="bounded").x
-    )
+    log_rank = np.log(np.arange(1, len(counts) + 1))
+    share_by_rank = np.sort(counts)[::-1] / counts.sum()
+    mean_log_rank = float(share_by_rank @ log_rank)
+
+    def negative_log_likelihood(exponent: float) -> Any:
+        return exponent * mean_log_rank + np.log(np.exp(-exponent * log_rank).sum())
+
+    best = minimize_scalar(negative_log_likelihood, bounds=(0, _LARGEST_ZIPF_EXPONENT), method="bounded")
+    return float(best.x)
 
 
 def turnover(files: IntArray, top: int) -> float:
-    tops = [set(np.argsort(-np.bincount(part), kind="stable")[:top].tolist()) for part in np.array_split(files, _PARTS)]
-    return float(np.mean([len(later - earlier) / top for earlier, later in zip(tops, tops[1:], strict=False)]))  # noqa: RUF007
+    """The mean share of the `top` most requested files that are new from one tenth of the requests to the next.
+
+    `files` is the file of each request, in order of time.
+    """
+    top_files = []
+    for part in np.array_split(files, _DRIFT_PARTS):
+        ranking = np.argsort(-np.bincount(part), kind="stable")
+        top_files.append(set(ranking[:top].tolist()))
+    return float(np.mean([len(later - earlier) / top for earlier, later in pairwise(top_files)]))
 
 
-def _span(seconds: FloatArray) -> dict[str, Any]:
-    first, last = float(seconds.min()), float(seconds.max())
-    dated = first > _FIRST_DATE and last < _LAST_DATE
-    start, end = (
-        datetime.fromtimestamp(t, UTC).isoformat(timespec="seconds") if dated else round(t, 6) for t in (first, last)
-    )
-    return {"start": start, "end": end, "span_seconds": round(last - first, 3)}
+def _time_facts(seconds: FloatArray) -> dict[str, Any]:
+    """The first and the last time, as dates if they can be, and the span between them."""
+    first = float(seconds.min())
+    last = float(seconds.max())
+    span = round(last - first, 3)
+    if first > _FIRST_DATE and last < _LAST_DATE:
+        return {"start": _iso_date(first), "end": _iso_date(last), "span_seconds": span}
+    return {"start": round(first, 6), "end": round(last, 6), "span_seconds": span}
 
 
-def _extent(record: Sites | Movement) -> dict[str, Any]:
+def _iso_date(unix_seconds: float) -> str:
+    return datetime.fromtimestamp(unix_seconds, UTC).isoformat(timespec="seconds")
+
+
+def _extent_facts(record: Sites | Movement) -> dict[str, Any]:
+    """The least and the greatest value of each coordinate."""
     axes = ("latitude", "longitude") if record.degrees else ("x", "y")
     return {
         axis: [float(values.min()), float(values.max())] for axis, values in zip(axes, record.positions.T, strict=True)

@@ -1,4 +1,4 @@
-"""Fetches a data set's files. A file is in its place only once it is whole and its hash is right."""
+"""Downloads a data set's files. A file is in its place only once it is whole and its hash is right."""
 
 import logging
 import os
@@ -13,13 +13,19 @@ from filelock import FileLock
 from edgecache_env.data.data_sets import DATA_SETS, download_folder, find_file, url_of
 from edgecache_env.errors import EdgeCacheError
 
-MIRROR = "EDGECACHE_MIRROR"  # the address of a server with a folder for each set
+MIRROR = "EDGECACHE_MIRROR"  # the environment variable with the address of a server that has a folder for each set
 _CHUNK_BYTES = 1 << 16
 
 
 @dataclass
-class _Bar:
-    """What pooch asks of a progress bar."""
+class _ProgressBar:
+    """A progress bar in the form that pooch expects, which passes the progress on.
+
+    Attributes:
+        advance: is called with each further share of the file. The shares add up to 1.
+        total: the file's bytes, which pooch sets; 0 if they are unknown.
+        shown: the share that has been passed on so far.
+    """
 
     advance: Callable[[float], None]
     total: int = 0
@@ -38,19 +44,24 @@ class _Bar:
 
 
 def download(name: str, file: str, advance: Callable[[float], None]) -> Path:
-    """The file's path, fetched unless it is here. `advance` is told each further share of it."""
+    """Download one file of a data set, unless it is here, and return its path.
+
+    `advance` is called with each further share of the file that arrives.
+    """
     folder = download_folder() / name
-    if found := find_file(name, file):
+    found = find_file(name, file)
+    if found is not None:
         return found
     folder.mkdir(parents=True, exist_ok=True)
-    url = (f"{os.environ[MIRROR].rstrip('/')}/{name}/" if os.environ.get(MIRROR) else url_of(name)) + file
-    downloader = pooch.HTTPDownloader(progressbar=_Bar(advance), chunk_size=_CHUNK_BYTES)
+    mirror = os.environ.get(MIRROR)
+    folder_url = f"{mirror.rstrip('/')}/{name}/" if mirror else url_of(name)
+    url = folder_url + file
+    known_hash = f"sha256:{DATA_SETS[name].files[file]}"
+    downloader = pooch.HTTPDownloader(progressbar=_ProgressBar(advance), chunk_size=_CHUNK_BYTES)
     pooch.get_logger().setLevel(logging.WARNING)
     try:
         with FileLock(folder / ".lock"):  # A second process waits here, and then finds the file.
-            return Path(
-                pooch.retrieve(url, f"sha256:{DATA_SETS[name].files[file]}", file, folder, downloader=downloader)
-            )
+            return Path(pooch.retrieve(url, known_hash=known_hash, fname=file, path=folder, downloader=downloader))
     except requests.HTTPError as error:
         cause = f"the server answered {getattr(error.response, 'status_code', error)}"
     except requests.exceptions.ChunkedEncodingError:

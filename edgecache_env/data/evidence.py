@@ -1,121 +1,140 @@
-"""What a table's first rows show of its columns: the values' shapes, and the forms that have no header.
+"""Tells what a table's columns hold, such as times, degrees or ratings, from the values in its first rows.
 
-A guess needs evidence in the values. The number of columns is none, and where two readings fit there is no guess.
+A column is *like* a pattern if more than half of its values match it, so that a few bad rows change nothing.
+`roles.py` adds this evidence to that of a header's names. `headerless.py` has only this to go by.
 """
 
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from itertools import pairwise
 
-Rows = Sequence[Sequence[str]]
-Roles = dict[str, int]
+Rows = Sequence[Sequence[str]]  # a table's first rows as text, [rows, columns]
+Roles = dict[str, int]  # the column, counted from 0, that has each role, as in {"time": 0, "item": 2}
 
+# A point in well-known text (WKT), as maps and databases write it: POINT (13.4 52.5).
 WKT_POINT = r"(?i)^(?:SRID=\d+;)?\s*POINT\s*Z?M?\s*\(\s*(?P<first>[^\s()]+)\s+(?P<second>[^\s()]+)[^()]*\)$"
-DATE = r"\d+[-/.]\w+[-/.]\d.*"
-UNIX_TIME = r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d*)?"
-_CLOCK = r"\d{1,2}:\d\d.*"
-_FRACTION = r"[-+]?\d*[.,]\d+"
-_DEGREES = r"[-+]?(?:1[0-7]|\d)?\d[.,]\d{3,}"
-_PRODUCT, _CUSTOMER = r"B[0-9A-Z]{9}|\d{9}[\dX]|(?i:[imvf][a-z]*[-_]?\d+)", r"A[0-9A-Z]{7,}|(?i:u[a-z]*[-_]?\d+)"
+DATE = r"\d+[-/.]\w+[-/.]\d.*"  # 2024-03-13 or 13/Mar/24, perhaps with a time of day after it
+UNIX_TIME = r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d*)?"  # from 1989 to 2065, in s, ms, us or ns
+FRACTION = r"[-+]?\d*[.,]\d+"  # a number with decimals
+_TIME_OF_DAY = r"\d{1,2}:\d\d.*"
+_DEGREES = r"[-+]?(?:1[0-7]|\d)?\d[.,]\d{3,}"  # below 180, with at least three decimals
+_BEYOND_THE_POLES = r"[-+]?(?:9|1\d)\d[.,]\d+"  # 90 degrees or more, which only a longitude can be
+_RATING = r"(\d|10)([.,]\d*)?"
+_TIME_OF_RATING = rf"\d{{9,10}}|\d{{12,13}}|{DATE}"  # Unix seconds, Unix milliseconds or a date
+
+# A time zone is at most 14 hours from UTC, and a whole number of quarters of an hour.
+_LARGEST_ZONE_OFFSET_SECONDS = 14 * 3600
+_ZONE_OFFSET_STEP_SECONDS = 15 * 60
 
 
-def mostly(rows: Rows, column: int, pattern: str) -> bool:
-    return 2 * sum(bool(re.fullmatch(pattern, row[column])) for row in rows) > len(rows)
+def is_like(rows: Rows, column: int, pattern: str) -> bool:
+    """Whether more than half of the column's values match the whole pattern."""
+    matching_rows = [row for row in rows if re.fullmatch(pattern, row[column])]
+    return len(matching_rows) > len(rows) / 2
 
 
 def columns_like(rows: Rows, pattern: str) -> list[int]:
-    return [column for column in range(len(rows[0]) if rows else 0) if mostly(rows, column, pattern)]
+    """The columns in which more than half of the values match the whole pattern."""
+    if not rows:
+        return []
+    return [column for column in range(len(rows[0])) if is_like(rows, column, pattern)]
 
 
-def finest_time(rows: Rows, columns: Sequence[int]) -> int | None:
-    """Of several columns that tell the same moments but for a time zone, the one of Unix seconds."""
-    numeric = [column for column in columns if mostly(rows, column, UNIX_TIME)]
-    if len(numeric) != 1:
+def unix_column_of_same_times(rows: Rows, time_columns: Sequence[int]) -> int | None:
+    """The column of Unix seconds among `time_columns`, if the others only repeat it as ISO dates; else None.
+
+    Some logs give each time twice, and then the user need not choose. The dates may be in any time zone.
+    """
+    unix_columns = [column for column in time_columns if is_like(rows, column, UNIX_TIME)]
+    if len(unix_columns) != 1:
         return None
-    try:
-        gaps = {
-            round(datetime.fromisoformat(row[other]).replace(tzinfo=UTC).timestamp() - float(row[numeric[0]]), -1)
-            for row in rows
-            for other in columns
-            if other != numeric[0] and row[other] and row[numeric[0]]
-        }
-    except (ValueError, OverflowError):
-        return None
-    return numeric[0] if gaps and all(abs(gap) <= 14 * 3600 and gap % 900 == 0 for gap in gaps) else None
+    unix_column = unix_columns[0]
+    date_columns = [column for column in time_columns if column != unix_column]
+
+    offsets = []
+    for row in rows:
+        for date_column in date_columns:
+            if not row[date_column] or not row[unix_column]:
+                continue
+            try:
+                offsets.append(_seconds_ahead(iso_date=row[date_column], unix_seconds=row[unix_column]))
+            except (ValueError, OverflowError):
+                return None
+    if offsets and all(_is_zone_offset(offset) for offset in offsets):
+        return unix_column
+    return None
 
 
-def request_form(delimiter: str, rows: Rows) -> tuple[str, Roles] | None:
-    if len(rows[0]) == 1:
-        return "one id a line", {"item": 0}
-    return _ratings(delimiter, rows) or _time_id_size(delimiter, rows)
+def _seconds_ahead(*, iso_date: str, unix_seconds: str) -> float:
+    """How far a date, read as UTC, is ahead of a Unix time. It is rounded to 10 s, since either may lack decimals."""
+    date_seconds = datetime.fromisoformat(iso_date).replace(tzinfo=UTC).timestamp()
+    return round(date_seconds - float(unix_seconds), -1)
 
 
-def is_rated(rows: Rows) -> bool:
-    """Two ids, a rating and a time."""
-    if len(rows[0]) != 4 or mostly(rows, 0, _FRACTION) or mostly(rows, 1, _FRACTION):
+def _is_zone_offset(seconds: float) -> bool:
+    return abs(seconds) <= _LARGEST_ZONE_OFFSET_SECONDS and seconds % _ZONE_OFFSET_STEP_SECONDS == 0
+
+
+def looks_like_ratings(rows: Rows) -> bool:
+    """Whether the rows have four columns: two ids, a rating from 0 to 10, and a time."""
+    if len(rows[0]) != 4:
         return False
-    return mostly(rows, 2, r"(\d|10)([.,]\d*)?") and mostly(rows, 3, rf"\d{{9,10}}|\d{{12,13}}|{DATE}")
+    first_id, second_id, rating, time = range(4)
+    if is_like(rows, first_id, FRACTION) or is_like(rows, second_id, FRACTION):
+        return False
+    return is_like(rows, rating, _RATING) and is_like(rows, time, _TIME_OF_RATING)
 
 
-def _ratings(delimiter: str, rows: Rows) -> tuple[str, Roles] | None:
-    """MovieLens has the user first; where ids are not numbers, they must show it."""
-    if not is_rated(rows) and (delimiter != "::" or len(rows[0]) != 4):
-        return None
-    users, items = columns_like(rows, _CUSTOMER), columns_like(rows, _PRODUCT)
-    if 1 in users and 0 not in users:
-        return "ratings, with the item first", {"item": 0, "user": 1, "time": 3}
-    numbered = mostly(rows, 0, r"\d{1,9}") and mostly(rows, 1, r"\d+")
-    if delimiter == "::" or numbered or (0 in users and 1 not in users) or (1 in items and 0 not in items):
-        return "MovieLens", {"user": 0, "item": 1, "time": 3}
-    return None
+def possible_position_roles(rows: Rows, *, moving: bool) -> list[Roles]:
+    """Each way to read the rows as positions that their values allow, the likelier first. There may be none.
+
+    A position is one column of WKT points, or two columns of degrees side by side. The latter give two ways, unless
+    the values show which is the latitude.
+
+    Args:
+        rows: the table's first rows.
+        moving: true to read them as a GPS log, which has a time and perhaps a user too; false for a list of sites.
+    """
+    point_columns = columns_like(rows, WKT_POINT)
+    degree_columns = columns_like(rows, _DEGREES)
+    other_roles = _time_and_user_roles(rows, position_columns=point_columns + degree_columns) if moving else {}
+    if other_roles is None:
+        return []
+
+    if len(point_columns) == 1:
+        return [other_roles | {"point": point_columns[0]}]
+
+    if len(degree_columns) < 2:
+        return []
+    left = degree_columns[0]
+    right = degree_columns[1]
+    if right != left + 1:
+        return []
+    latitude_first = other_roles | {"lat": left, "lon": right}
+    longitude_first = other_roles | {"lat": right, "lon": left}
+    # Logs that start with the user, such as T-Drive's taxis, tend to have the longitude first.
+    ways = [longitude_first, latitude_first] if "user" in other_roles else [latitude_first, longitude_first]
+    not_latitudes = columns_like(rows, _BEYOND_THE_POLES)
+    return [roles for roles in ways if roles["lat"] not in not_latitudes]
 
 
-def _time_id_size(delimiter: str, rows: Rows) -> tuple[str, Roles] | None:
-    """An id keeps its size, or else the times are in order and the sizes look like neither ratings nor times."""
-    if len(rows[0]) != 3 or delimiter != " " or mostly(rows, 1, _FRACTION):
-        return None
-    sound = [
-        row for row in rows if re.fullmatch(r"\d{1,30}([.,]\d+)?", row[0]) and re.fullmatch(r"-1|\d{1,30}", row[2])
-    ]
-    if 2 * len(sound) <= len(rows):
-        return None
-    first: dict[str, str] = {}
-    again = [first[item] == size for _, item, size in sound if item in first or not first.setdefault(item, size)]
-    times, sizes = [float(row[0].replace(",", ".")) for row in sound], {int(row[2]) for row in sound}
-    in_order = sum(a > b for a, b in pairwise(times)) <= len(times) // 10
-    are_ratings = max(sizes) <= 10 and len(set(times)) < len(times)  # A user rates many items.
-    are_times = mostly(sound, 2, UNIX_TIME) and max(sizes) < 2 * min(sizes)
-    if (again and sum(again) >= 0.8 * len(again)) or (in_order and not (are_ratings or are_times)):
-        return "time id size", {"time": 0, "item": 1, "size": 2}
-    return None
+def _time_and_user_roles(rows: Rows, position_columns: list[int]) -> Roles | None:
+    """The columns of a GPS log's time and user. None if a table of over two columns has no time, or several."""
+    time_columns = columns_like(rows, DATE)
+    if not time_columns:
+        time_columns = columns_like(rows, UNIX_TIME)
+    time_of_day_columns = columns_like(rows, _TIME_OF_DAY)
 
-
-def position_readings(rows: Rows, moving: bool) -> list[Roles]:
-    """The readings of a GPS log or a list of sites that its values allow, the likelier first."""
-    points, degrees = columns_like(rows, WKT_POINT), columns_like(rows, _DEGREES)
-    times = columns_like(rows, DATE) or columns_like(rows, UNIX_TIME)
-    clocks = columns_like(rows, _CLOCK)
     roles: Roles = {}
-    if moving and len(times) == 1:
-        roles = {"date": times[0], "time": clocks[0]} if clocks else {"time": times[0]}
-    elif moving and len(rows[0]) > 2:
-        return []
-    if moving and 0 not in (*points, *degrees, *times, *clocks):
-        roles["user"] = 0
-    if len(points) == 1:
-        return [roles | {"point": points[0]}]
-    if len(degrees) < 2 or degrees[1] != degrees[0] + 1:
-        return []
-    orders = [degrees[1::-1], degrees[:2]] if "user" in roles else [degrees[:2], degrees[1::-1]]
-    beyond_the_poles = columns_like(rows, r"[-+]?(?:9|1\d)\d[.,]\d+")
-    return [roles | {"lat": lat, "lon": lon} for lat, lon in orders if lat not in beyond_the_poles]
-
-
-def gps_form(rows: Rows, moving: bool) -> tuple[str, Roles] | None:
-    """Only with one reading, a time or a point to show that these are not metres, and no other column but flags."""
-    readings = position_readings(rows, moving)
-    if len(readings) != 1 or not {"time", "point"} & set(readings[0]):
+    if len(time_columns) == 1 and time_of_day_columns:
+        roles["date"] = time_columns[0]
+        roles["time"] = time_of_day_columns[0]
+    elif len(time_columns) == 1:
+        roles["time"] = time_columns[0]
+    elif len(rows[0]) > 2:  # Only bare positions can do without a time.
         return None
-    explained = {*readings[0].values(), *columns_like(rows, f"[01]|{_FRACTION}")}
-    return ("GPS log", readings[0]) if not moving or len(explained) == len(rows[0]) else None
+
+    # The first column is the user, unless it is something else.
+    if 0 not in position_columns + time_columns + time_of_day_columns:
+        roles["user"] = 0
+    return roles

@@ -1,4 +1,4 @@
-"""How large a user's file may be. docs/data.md states these."""
+"""How large a user's file may be. docs/data.md states these limits."""
 
 from edgecache_env.errors import EdgeCacheError
 
@@ -12,5 +12,6 @@ LIMITS = {
 
 
 def check_limit(what: str, count: int, where: object) -> None:
+    """Raise if `count` is over the limit of `what`, a key of `LIMITS`. The error calls the file `where`."""
     if count > LIMITS[what]:
         raise EdgeCacheError(f"{where} is over the limit of {LIMITS[what]:,} {what}.")

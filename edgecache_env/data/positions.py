@@ -1,7 +1,7 @@
-"""A table's positions, from two columns or from WKT points."""
+"""Reads a table's positions, from two columns of coordinates or from one of WKT points."""
 
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -9,60 +9,122 @@ import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
 from edgecache_env.data.evidence import WKT_POINT
-from edgecache_env.data.table import Table
-from edgecache_env.data.values import is_text, numbers, plain_column
+from edgecache_env.data.table import ArrowArray, RoleTable
+from edgecache_env.data.values import is_text, plain_column, read_numbers
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray
 
-ROLES = ("x", "y", "lat", "lon", "point")
-NEEDS = (("x", "y"), ("lat", "lon"), ("point",))
+POSITION_ROLES = ("x", "y", "lat", "lon", "point")
+POSITION_NEEDS = (("x", "y"), ("lat", "lon"), ("point",))  # Any one of these gives a position.
+_LARGEST = {"lat": 90, "lon": 180, "x": 1e8, "y": 1e8}  # in degrees or in metres, on either side of 0
 
 
-def positions(table: Table, options: Scenario) -> tuple[FloatArray, bool, str]:
-    """[rows, 2]; whether they are latitude and longitude rather than x and y; and any doubt about that."""
-    doubt = ""
+class Positions(NamedTuple):
+    """The position of each row of a table.
+
+    Attributes:
+        points: [rows, 2].
+        degrees: whether they are latitude and longitude, rather than x and y in metres.
+        doubt: a warning that they may have been misread, or "".
+    """
+
+    points: FloatArray
+    degrees: bool
+    doubt: str
+
+
+def read_positions(table: RoleTable, options: Scenario) -> Positions:
+    """The table's positions. Of a table with both, x and y are taken rather than latitude and longitude."""
+    doubt_about_order = ""
     if "point" in table.columns:
-        table, doubt = _with_coordinates(table, options.point_order)
-    degrees = not {"x", "y"} <= set(table.columns)
-    limits = {"lat": 90, "lon": 180} if degrees else {"x": 1e8, "y": 1e8}
+        table, doubt_about_order = _split_wkt_points(table, options.point_order)
+    if "x" in table.columns and "y" in table.columns:
+        return _read_metres(table, options.decimal)
+    return Positions(_read_degrees(table, options.decimal), degrees=True, doubt=doubt_about_order)
+
+
+def _read_metres(table: RoleTable, decimal: str | None) -> Positions:
+    """The positions in the columns x and y. It is an error if they can only be degrees."""
+    points = _read_coordinates(table, decimal_by_role={"x": decimal, "y": decimal})
+    real_points = _without_null_positions(points)
+    usual_range = np.quantile(real_points, [0.05, 0.95], axis=0, method="nearest")
+    could_be_degrees = np.abs(usual_range).max() <= _LARGEST["lon"]
+    if could_be_degrees and 0 < np.ptp(usual_range, axis=0).max() < 1:
+        raise table.column_error(
+            "x",
+            "and the other positions lie within a metre; if they are degrees, name them lat and lon "
+            "(latitude and longitude) in the columns setting, in place of x and y",
+        )
+    return Positions(points, degrees=False, doubt=suspicion.of_metres(real_points))
+
+
+def _read_degrees(table: RoleTable, decimal: str | None) -> FloatArray:
+    """Latitude and longitude, [rows, 2]. A row at 0, 0 is bad, unless the others lie within a degree of there."""
     # No coordinate in degrees reaches a thousand, so there a comma can only be decimal.
-    marks = {role: "," if degrees and _has_comma(table.columns[role]) else options.decimal for role in limits}
-    columns = [numbers(table, role, marks[role]) for role in limits]
-    for values, (role, limit) in zip(columns, limits.items(), strict=True):
-        table.refuse(np.abs(values) > limit, role, f"is beyond ±{limit:g}")
-    points = np.column_stack(columns).astype(float)
-    is_null = ~points.any(axis=1)  # What a receiver without a fix writes.
-    fixes = points[~is_null] if not is_null.all() else points
-    if degrees:
-        table.refuse(
-            is_null & (np.abs(np.median(fixes, axis=0)).max() > 1), "lat", "is that of the null position, 0, 0"
-        )
-        return points, degrees, doubt
-    usual = np.quantile(fixes, [0.05, 0.95], axis=0, method="nearest")
-    if np.abs(usual).max() <= 180 and 0 < np.ptp(usual, axis=0).max() < 1:
-        question = "and the other positions lie within a metre; if they are degrees, name them lat and lon"
-        table.ask([True], "x", f"{question} (latitude and longitude) in the columns setting, in place of x and y")
-    return points, degrees, suspicion.of_metres(fixes)
+    decimal_by_role = {role: "," if _has_comma(table.columns[role]) else decimal for role in ("lat", "lon")}
+    points = _read_coordinates(table, decimal_by_role)
+    center = np.median(_without_null_positions(points), axis=0)
+    if np.abs(center).max() > 1:
+        table.refuse_rows(~points.any(axis=1), "lat", "is that of the null position, 0, 0")
+    return points
 
 
-def _with_coordinates(table: Table, order: str | None) -> tuple[Table, str]:
-    """By the standard, longitude comes first. Values beyond the poles or beyond all degrees show otherwise."""
+def _read_coordinates(table: RoleTable, decimal_by_role: dict[str, str | None]) -> FloatArray:
+    """The columns of two roles side by side, [rows, 2], each read with its own decimal mark."""
+    coordinates = {role: read_numbers(table, role, decimal=decimal) for role, decimal in decimal_by_role.items()}
+    for role, values in coordinates.items():
+        table.refuse_rows(np.abs(values) > _LARGEST[role], role, f"is beyond ±{_LARGEST[role]:g}")
+    return np.column_stack(list(coordinates.values())).astype(float)
+
+
+def _without_null_positions(points: FloatArray) -> FloatArray:
+    """The points other than 0, 0, which a GPS receiver writes when it has no fix. All of them, if there is no other."""
+    is_real = points.any(axis=1)
+    return points[is_real] if is_real.any() else points
+
+
+def _split_wkt_points(table: RoleTable, point_order: str | None) -> tuple[RoleTable, str]:
+    """The table with two columns of coordinates in place of its points, and any doubt about their order."""
     column = plain_column(table, "point")
-    table.ask([not is_text(column)], "point", "is not WKT text")
-    parts = pc.extract_regex(column, WKT_POINT)
-    table.refuse(parts.is_null(), "point", "is not a WKT point")
-    pair = [pc.struct_field(parts, name) for name in ("first", "second")]
+    if not is_text(column):
+        raise table.column_error("point", "is not WKT text")
+    matches = pc.extract_regex(column, WKT_POINT)
+    table.refuse_rows(matches.is_null(), "point", "is not a WKT point")
+    first = pc.struct_field(matches, "first")
+    second = pc.struct_field(matches, "second")
+
     doubt = ""
-    if order is None:
-        first, second = (
-            np.median(np.abs(numbers(replace(table, columns={"point": part}), "point", "."))) for part in pair
-        )
-        order = "x-y" if max(first, second) > 180 else "lat-lon" if second > 90 else "lon-lat"
-        if max(first, second) <= 90 and table.reading.columns["point"].startswith("column "):
-            doubt = "its points are read with longitude first. If latitude is first, give point_order=lat-lon"
-    others = {role: column for role, column in table.columns.items() if role not in ROLES}
-    return replace(table, columns=others | dict(zip(order.split("-"), pair, strict=True))), doubt
+    if point_order is None:
+        point_order, doubt = _guess_point_order(table, first, second)
+    first_role, second_role = point_order.split("-")
+    columns = {role: column for role, column in table.columns.items() if role not in POSITION_ROLES}
+    columns[first_role] = first
+    columns[second_role] = second
+    return replace(table, columns=columns), doubt
 
 
-def _has_comma(column: Any) -> bool:
+def _guess_point_order(table: RoleTable, first: ArrowArray, second: ArrowArray) -> tuple[str, str]:
+    """The value of `point_order` that the points' two coordinates suggest, and any doubt about it.
+
+    By the standard, longitude comes first. Values beyond the poles or beyond all degrees show otherwise.
+    """
+    first_size = _median_size(table, first)
+    second_size = _median_size(table, second)
+    if max(first_size, second_size) > _LARGEST["lon"]:
+        return "x-y", ""
+    if second_size > _LARGEST["lat"]:
+        return "lat-lon", ""
+    column_has_no_name = table.reading.columns["point"].startswith("column ")
+    if first_size <= _LARGEST["lat"] and column_has_no_name:
+        return "lon-lat", "its points are read with longitude first. If latitude is first, give point_order=lat-lon"
+    return "lon-lat", ""
+
+
+def _median_size(table: RoleTable, coordinate: ArrowArray) -> float:
+    """The median absolute value of one coordinate of the table's points."""
+    values = read_numbers(replace(table, columns={"point": coordinate}), "point", decimal=".")
+    return float(np.median(np.abs(values)))
+
+
+def _has_comma(column: ArrowArray) -> bool:
     return is_text(column) and bool(pc.any(pc.match_substring(column.cast(pa.large_string()), ",")).as_py())

@@ -1,4 +1,4 @@
-"""What the readers return. Ids are text, and none of this needs the parsing library."""
+"""The records that the readers return, one class for each kind of data. None of this needs Arrow, and ids are text."""
 
 import re
 from collections import Counter
@@ -11,6 +11,9 @@ import numpy as np
 
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 
+_MOST_COMBINED_WARNINGS = 5
+_PADDED_DIGITS = 30
+
 
 @dataclass(frozen=True)
 class BadRows:
@@ -22,10 +25,16 @@ class BadRows:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """How a file was read: the column behind each role, how many of what were left out, and the other columns.
+class ReadingReport:
+    """An account of how a file was read, which `edgecache inspect` shows.
 
-    `warnings` tell of what is legal but unlikely.
+    Attributes:
+        format: the name of its format.
+        columns: the name of the column behind each role.
+        skipped: how many were left out of each thing, such as "blank lines".
+        unused: the names of the columns without a role.
+        bad_rows: the rows that `bad_rows="skip"` left out.
+        warnings: what is legal in the file, but unlikely.
     """
 
     format: str
@@ -35,39 +44,60 @@ class Reading:
     bad_rows: tuple[BadRows, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def warning_of(self, *doubts: str) -> "Reading":
-        return replace(self, warnings=(*self.warnings, *filter(None, doubts)))
+    def warning_of(self, *doubts: str) -> "ReadingReport":
+        """The same report with these warnings added. An empty one means no doubt, and is dropped."""
+        added = tuple(doubt for doubt in doubts if doubt)
+        return replace(self, warnings=self.warnings + added)
+
+    def with_skipped(self, counts: Mapping[str, int]) -> "ReadingReport":
+        """The same report with these counts added to `skipped`, but for those that are 0."""
+        added = {what: count for what, count in counts.items() if count}
+        return replace(self, skipped=self.skipped | added)
 
     @classmethod
-    def of_all(cls, readings: Mapping[str, "Reading"]) -> "Reading":
-        """The first file's columns, with what there is to say of every file, by its name."""
-        bad = [replace(rows, why=f"{name}: {rows.why}") for name, each in readings.items() for rows in each.bad_rows]
-        doubts = [f"{name}: {doubt}" for name, each in readings.items() for doubt in each.warnings]
-        skipped = sum((Counter(each.skipped) for each in readings.values()), Counter[str]())
+    def combined(cls, reports: Mapping[str, "ReadingReport"]) -> "ReadingReport":
+        """One report from those of several files, by name. Its format and columns are the first file's."""
+        skipped: Counter[str] = Counter()
+        bad_rows: list[BadRows] = []
+        warnings: list[str] = []
+        for name, report in reports.items():
+            skipped += Counter(report.skipped)
+            bad_rows += [replace(rows, why=f"{name}: {rows.why}") for rows in report.bad_rows]
+            warnings += [f"{name}: {warning}" for warning in report.warnings]
+        first = next(iter(reports.values()))
         return replace(
-            next(iter(readings.values())), skipped=dict(skipped), bad_rows=tuple(bad), warnings=tuple(doubts[:5])
+            first, skipped=dict(skipped), bad_rows=tuple(bad_rows), warnings=tuple(warnings[:_MOST_COMBINED_WARNINGS])
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    reading: Reading
+    """The checked content of a user's file, with the report of how it was read."""
+
+    reading: ReadingReport
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self  # It never changes, so copies of an environment share it.
+        return self  # It never changes, so an env that is cloned can share it.
 
 
 @dataclass(frozen=True, eq=False)
 class Trace(Record):
-    """Requests, stably sorted by time. Files, users and cells are numbered by first appearance,
-    except that the cells of several joined files go by the files' order.
+    """Recorded requests in order of time. Those at the same time keep the order that they were written in.
+
+    Files, users and cells are numbered by first appearance, except that the cells of several joined traces go by the
+    traces' order. What the recording does not give is None.
 
     Attributes:
-        files: the catalog is the files below this number.
-        size: bytes, by file: the largest given.
-        request_size: bytes, by request, where some file is given with more than one size.
-        file_names: kept only for joining several files.
-        time: seconds.
+        file: the file that each request asks for, [requests].
+        files: the size of the catalog, which is the files below this number.
+        time: seconds, [requests].
+        size: bytes, by file: the largest given for it.
+        user: who makes each request, [requests].
+        user_names: the users' ids, by user.
+        cell: where each request is made, [requests].
+        cell_names: the cells' ids, by cell.
+        request_size: bytes, [requests], where some file is given with more than one size.
+        file_names: the files' ids, kept only for joining several traces.
     """
 
     file: IntArray
@@ -85,24 +115,33 @@ class Trace(Record):
         return len(self.file)
 
     def sizes_of(self, rows: Any) -> FloatArray:
-        """The size that each of these requests gave."""
+        """The size in bytes that each of these requests gave. `rows` is a slice or an array of indices."""
         assert self.size is not None
-        return np.asarray(self.size[self.file[rows]] if self.request_size is None else self.request_size[rows])
+        if self.request_size is not None:
+            return np.asarray(self.request_size[rows])
+        return np.asarray(self.size[self.file[rows]])
 
 
 @lru_cache(maxsize=2)
 def most_requested(trace: Trace, files: int) -> Trace:
-    """The same requests, with only the most requested files in the catalog."""
+    """The same requests, with only the most requested files in the catalog. Files are renumbered by their rank."""
     if files >= trace.files:
         return trace
-    order = np.argsort(-np.bincount(trace.file), kind="stable")
-    size = None if trace.size is None else trace.size[order]
-    return replace(trace, file=np.argsort(order).astype(np.int32)[trace.file], files=files, size=size)
+    file_at_rank = np.argsort(-np.bincount(trace.file), kind="stable")
+    rank_of_file = np.argsort(file_at_rank).astype(np.int32)
+    size = None if trace.size is None else trace.size[file_at_rank]
+    return replace(trace, file=rank_of_file[trace.file], files=files, size=size)
 
 
 @dataclass(frozen=True, eq=False)
 class Sites(Record):
-    """Distinct positions [sites, 2], as x and y in metres or as latitude and longitude. `named` finds one by id."""
+    """The distinct places of cells.
+
+    Attributes:
+        positions: [sites, 2].
+        degrees: whether they are latitude and longitude, rather than x and y in metres.
+        named: the site that each id names.
+    """
 
     positions: FloatArray
     degrees: bool
@@ -111,9 +150,15 @@ class Sites(Record):
 
 @dataclass(frozen=True, eq=False)
 class Movement(Record):
-    """Tracks that are straight between points. User u's are rows `starts[u]` to `starts[u + 1]`, by time.
+    """Users' recorded tracks, which are straight between their points.
 
-    `still` users have one point each, and stay there for ever.
+    Attributes:
+        names: the users' ids.
+        starts: [users + 1]. User u's points are those from `starts[u]` up to `starts[u + 1]`, in order of time.
+        time: seconds, [points].
+        positions: [points, 2].
+        degrees: whether they are latitude and longitude, rather than x and y in metres.
+        still: whether the file had no times. Then each user has one point, and stays there for ever.
     """
 
     names: list[str]
@@ -126,12 +171,13 @@ class Movement(Record):
 
 @dataclass(frozen=True, eq=False)
 class Friendships(Record):
-    """`pairs` [friendships, 2] holds each once, as indices into `names`."""
+    """Who is friends with whom. `pairs` [friendships, 2] holds each friendship once, as indices into `names`."""
 
     names: list[str]
     pairs: IntArray
 
 
 def natural_key(name: str) -> tuple[str, str]:
-    """Sorts ids so that 2 comes before 10."""
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(30), name), name
+    """A key that sorts ids so that 2 comes before 10. The id itself breaks ties, as between 7 and 007."""
+    padded = re.sub(r"\d+", lambda digits: digits.group().zfill(_PADDED_DIGITS), name)
+    return padded, name

@@ -1,179 +1,240 @@
-"""Which column is which: by the user's mapping, or by header names and values together."""
+"""Finds which column of a table has which role: from the user's mapping, then by name, and then by value."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from edgecache_env.data import advice, evidence
+from edgecache_env.data.column_names import LIKE_A_TIME, names_of_role, plain_name
 from edgecache_env.data.evidence import Roles, Rows
+from edgecache_env.data.headerless import HeaderlessFormat
 from edgecache_env.errors import DoubtfulColumnError, EdgeCacheError, unknown_name
 from edgecache_env.scenario.settings import Columns, Scenario
 
-# After the | come names that count only when no column has one of those before it.
-_NAMES = {
-    "time": "time timestamp ts datetime unixtime epoch requesttime clocktime timesec timems timestampms timesteptime "
-    "| date t seconds",
-    "date": "date day datum |",
-    "item": "item itemid file fileid filename movie movieid video videoid object objectid objid content contentid url "
-    "| id key path",
-    "user": "user userid uid client clientid ue ueid vehicle vehicleid device deviceid | node nodeid",
-    "size": "size bytes sizebytes sizeb sizekb sizemb sizegb filesize objsize objectsize |",
-    "cell": "cell cellid site siteid basestation bs bsid |",
-    "x": "x xm posx vehiclex easting |",
-    "y": "y ym posy vehicley northing |",
-    "lat": "lat latitude latdeg |",
-    "lon": "lon lng long longitude londeg |",
-    "friend": "friend friendid target to dst user2 userb node2 id2 tonodeid friendlist friends | v",
-    "point": "wkt geometry geom thegeom point |",
-    "day": "day dd |",
-    "month": "month mm |",
-    "year": "year yyyy yy |",
-    "count": "|",  # It multiplies the requests, so it is taken only when asked for.
-}
-_SOURCES = "source from src user1 usera node1 id1 fromnodeid user userid | u node"
 _DATE_PARTS = ("day", "month", "year")
-_BY_NAME_ALONE = ("time", "item", "user", "size", "cell", "x", "y", "lat", "lon", "friend")
-LIKE_A_TIME = r"(?i:time|stamp|[\W_]at$)|[a-z]At$"
-# Columns of a GPS log that cannot be its user.
-_MEASURES = r"alt|ele|height|speed|vel|head|bear|course|angle|dir|acc|[hvp]dop|sat|occup|z$|day|date"
-_UNIT = re.compile(r"[(\[]\s*(s|sec|seconds|ms|utc|m|°|deg|degrees|b|bytes|kb|mb|gb)\s*[)\]]")
+_COORDINATES = ("x", "y", "lat", "lon")
+# The roles that a column gets for its name, whatever its values and the other columns are.
+_FOUND_BY_NAME = ("time", "item", "user", "size", "cell", *_COORDINATES, "friend")
+# How the names start of a GPS log's columns that cannot be its user.
+_MEASUREMENTS = r"alt|ele|height|speed|vel|head|bear|course|angle|dir|acc|[hvp]dop|sat|occup|z$|day|date"
 
 
 @dataclass(frozen=True)
-class Kind:
-    """A kind of table.
+class TableKind:
+    """A kind of table (requests, sites, movement or friendships), described by the roles that its columns can have.
 
     Attributes:
-        setting: the scenario setting that names such a file.
-        needs: a table has all the roles of one of these.
-        unnamed: recognizes a form without a header from its delimiter and first rows; gives its name and columns.
+        setting: the scenario setting that names such a file, such as "trace".
+        roles: all the roles that it can have.
+        needs: sets of roles. A table must have the whole of one of them, such as x and y, or else lat and lon.
+        recognize_headerless: tells a well-known format without a header from its delimiter and its first rows.
     """
 
     setting: str
     roles: tuple[str, ...]
     needs: tuple[tuple[str, ...], ...]
-    unnamed: Callable[[str, Rows], tuple[str, Roles] | None] = lambda *_: None
+    recognize_headerless: Callable[[str, Rows], HeaderlessFormat | None]
 
     def mapping(self, options: Scenario) -> Columns:
-        """The columns that the user named."""
+        """The columns that the user named, as with `trace_columns`."""
         columns: Columns = getattr(options, f"{self.setting}_columns")
         return columns
 
-    def candidates(self, role: str, header: Sequence[str]) -> list[int]:
-        names = _SOURCES if (self.setting, role) == ("friendships", "user") else _NAMES[role]
-        names += " id" * ((self.setting, role) in (("movement", "user"), ("sites", "cell")))
-        plain = [_plain(name) for name in header]
-        strong, weak = ([i for i, name in enumerate(plain) if name in part.split()] for part in names.split("|"))
-        return strong or weak
+    def columns_named_like(self, role: str, header: Sequence[str]) -> list[int]:
+        """The columns that have one of the role's clear names or, if there are none, one of its vague names."""
+        role_names = names_of_role(self.setting, role)
+        plain_header = [plain_name(name) for name in header]
+        for names in (role_names.clear.split(), role_names.vague.split()):
+            columns = [index for index, name in enumerate(plain_header) if name in names]
+            if columns:
+                return columns
+        return []
 
-    def recognizes(self, header: Sequence[str], mapping: Columns) -> bool:
-        """Whether a row reads as this kind's header."""
-        given = {_plain(name) for name in mapping.given().values() if isinstance(name, str)} - {""}
-        found = {role for role in self.roles if role in (*_BY_NAME_ALONE, "point") and self.candidates(role, header)}
-        return bool(given & set(map(_plain, header))) or len(found) >= 2 or self._complete(found)
+    def is_header(self, fields: Sequence[str], mapping: Columns) -> bool:
+        """Whether a row reads as a header: it has a name that the user gave, or names two roles, or all it needs."""
+        given_names = {plain_name(name) for name in mapping.given().values() if isinstance(name, str)} - {""}
+        if given_names & {plain_name(field) for field in fields}:
+            return True
+        telling_roles = [role for role in self.roles if role in _FOUND_BY_NAME or role == "point"]
+        named_roles = {role for role in telling_roles if self.columns_named_like(role, fields)}
+        return len(named_roles) >= 2 or self.has_needed_roles(named_roles)
 
-    def assign(self, header: Sequence[str], mapping: Columns, where: object, rows: Rows = ()) -> Roles:
-        """The column of each role that the table has. An unnamed column has the name "", and `rows` are the first."""
-        option, given = f"{self.setting}_columns", mapping.given()
-        listed = advice.listed(header)
-        found = {
-            role: _given(role, name, header, self, f"{where}: {listed}") for role, name in given.items() if name != ""
-        }
-        doubts = self._find_by_name(found, given, header, rows)
-        self._find_by_values(found, given, header, rows)
-        if not self._complete({*found, *doubts}):
-            lacking = min(([role for role in roles if role not in found] for roles in self.needs), key=len)
-            raise advice.unclear_columns(where, self.setting, lacking, found, header, rows)
-        unused = [name for index, name in enumerate(header) if index not in found.values() and _plain(name)]
-        if doubts:
-            role, matches = next(iter(doubts.items()))
-            names = " or ".join(repr(header[index]) for index in matches)
-            question = f"the {role} could be {names}. Say which with {option}.{role}=NAME."
-        elif self._is_of_positions(found, given, header):
-            question = f"it has positions, so it may be movement or sites. If not, give {option}.item=NAME."
-        elif "time" in self.roles and not {"time", "year"} & {*found, *given} and self._may_hide("time", unused):
-            likely = next((name for name in unused if re.search(LIKE_A_TIME, name)), "NAME")
-            question = f'cannot tell which column is the time; {listed}. Give {option}.time={likely}, or "" if none.'
-        elif self.setting == "movement" and "user" not in {*found, *given} and self._may_hide("user", unused):
-            question = f'cannot tell which column is the user; {listed}. Give {option}.user=NAME, or "" if none.'
-        elif 0 < len(set(_DATE_PARTS) & set(found)) < len(_DATE_PARTS):
-            question = f"a date in parts needs {option}.day, {option}.month and {option}.year."
+    def has_needed_roles(self, roles: Collection[str]) -> bool:
+        """Whether these roles are enough for such a table."""
+        return any(set(needed) <= set(roles) for needed in self.needs)
+
+    def find_roles(self, header: Sequence[str], mapping: Columns, where: object, rows: Rows = ()) -> Roles:
+        """The column of each role that a table has. If that is in doubt, raise an error that says how to settle it.
+
+        Args:
+            header: the columns' names, with "" for one that has none.
+            mapping: the columns that the user named.
+            where: what errors call the table.
+            rows: its first rows.
+        """
+        return _RoleSearch(self, header, mapping, where, rows).run()
+
+
+class _RoleSearch:
+    """The search for the roles of one table's columns. `run` lists its steps.
+
+    Attributes:
+        given: the name or number that the user gave for a role, or "" to say that no column has it.
+        found: the roles that have a column so far.
+        contested: the roles that several columns could have, with those columns.
+    """
+
+    def __init__(self, kind: TableKind, header: Sequence[str], mapping: Columns, where: object, rows: Rows) -> None:
+        self.kind = kind
+        self.header = header
+        self.where = where
+        self.rows = rows
+        self.given = mapping.given()
+        self.found: Roles = {}
+        self.contested: dict[str, list[int]] = {}
+
+    def run(self) -> Roles:
+        for role, name in self.given.items():
+            if name != "":
+                self.found[role] = self._given_column(role, name)
+        self._find_by_name()
+        if not self.kind.has_needed_roles(self.found):
+            self._take_if_single("point", evidence.columns_like(self.rows, evidence.WKT_POINT))
+        if not self._is_settled("time") and not self._named_like("time"):
+            self._find_time_under_other_names()
+
+        self._check_needed_roles()
+        question = self._open_question()
+        if question is not None:
+            raise DoubtfulColumnError(f"{self.where}: {question}{advice.show_rows(self.rows)}")
+
+        self._find_date_beside_time()
+        return self.found
+
+    def _given_column(self, role: str, name: str | int) -> int:
+        """The column that the user means by a number from 1, by its exact name, or else by its plain name."""
+        option = f"{self.kind.setting}_columns"
+        if role not in self.kind.roles:
+            raise unknown_name(f"{option} key", role, self.kind.roles)
+        if isinstance(name, int):
+            columns = [name - 1] if name <= len(self.header) else []
+        elif name in self.header:
+            columns = [index for index, other in enumerate(self.header) if other == name]
         else:
-            dates = [index for index in self.candidates("date", header) if index not in found.values()]
-            return found | ({"date": dates[0]} if dates and "time" in found and "date" not in given else {})
-        raise DoubtfulColumnError(f"{where}: {question}{advice.shown(rows)}")
+            columns = [index for index, other in enumerate(self.header) if plain_name(other) == plain_name(name)]
+        if len(columns) != 1:
+            listed = advice.list_columns(self.header)
+            raise EdgeCacheError(f"{self.where}: {listed}, so {option}.{role}={name!r} does not name exactly one.")
+        return columns[0]
 
-    def _find_by_name(
-        self, found: Roles, given: Mapping[str, object], header: Sequence[str], rows: Rows
-    ) -> dict[str, list[int]]:
-        """Add to `found`. Returns the roles that several columns could have."""
-        doubts = {}
-        for role in (role for role in self.roles if role in _BY_NAME_ALONE and role not in given):
-            if role in ("x", "y", "lat", "lon") and "point" in found:
+    def _find_by_name(self) -> None:
+        """Give each role the free column that is named like it. With several such columns, it is contested."""
+        for role in self.kind.roles:
+            if role not in _FOUND_BY_NAME or role in self.given:
                 continue
-            matches = [index for index in self.candidates(role, header) if index not in found.values()]
-            if role == "time" and len(matches) > 1 and (same := evidence.finest_time(rows, matches)) is not None:
-                matches = [same]
-            if len(matches) > 1:
-                doubts[role] = matches
-            elif matches:
-                found[role] = matches[0]
-        return doubts
+            if role in _COORDINATES and "point" in self.found:
+                continue
+            columns = self._free(self._named_like(role))
+            if role == "time" and len(columns) > 1:
+                unix_column = evidence.unix_column_of_same_times(self.rows, columns)
+                if unix_column is not None:
+                    columns = [unix_column]
+            if len(columns) > 1:
+                self.contested[role] = columns
+            elif columns:
+                self.found[role] = columns[0]
 
-    def _find_by_values(self, found: Roles, given: Mapping[str, object], header: Sequence[str], rows: Rows) -> None:
-        def take(role: str, columns: Iterable[int]) -> None:
-            free = [index for index in columns if index not in found.values()]
-            if len(free) == 1 and role in self.roles and role not in {*found, *given}:
-                found[role] = free[0]
-
-        if not self._complete(set(found)):
-            take("point", evidence.columns_like(rows, evidence.WKT_POINT))
-        if "time" in {*found, *given} or self.candidates("time", header):
+    def _find_time_under_other_names(self) -> None:
+        """Look for a column such as `recorded_at` that holds dates, or else for a day, a month and a year."""
+        if self.kind.setting == "movement":  # Beside an item, such a column could as well be its date of release.
+            dated = evidence.columns_like(self.rows, f"{evidence.DATE}|{evidence.UNIX_TIME}")
+            self._take_if_single("time", [index for index in dated if re.search(LIKE_A_TIME, self.header[index])])
+        if "time" in self.found:
             return
-        dated = evidence.columns_like(rows, f"{evidence.DATE}|{evidence.UNIX_TIME}")
-        if self.setting == "movement":  # Beside an item, such a column could as well be its date of release.
-            take("time", (index for index in dated if re.search(LIKE_A_TIME, header[index])))
-        if "time" not in found and all(role in found or self.candidates(role, header) for role in _DATE_PARTS):
+        if all(role in self.found or self._named_like(role) for role in _DATE_PARTS):
             for role in _DATE_PARTS:
-                take(role, self.candidates(role, header))
+                self._take_if_single(role, self._named_like(role))
 
-    def _is_of_positions(self, found: Roles, given: Mapping[str, object], header: Sequence[str]) -> bool:
-        """Whether a trace's only sign of an item is a column like `id`, beside coordinates."""
-        if (
-            self.setting != "trace"
-            or "item" in given
-            or _plain(header[found["item"]]) not in _NAMES["item"].split("|")[1].split()
-        ):
+    def _find_date_beside_time(self) -> None:
+        """Take a date column too, since the time column may hold only the time of day."""
+        if "time" in self.found and "date" not in self.given:
+            columns = self._free(self._named_like("date"))
+            if columns:
+                self.found["date"] = columns[0]
+
+    def _check_needed_roles(self) -> None:
+        """Raise if the table lacks a role that it needs. The error asks for as few roles as would do."""
+        if self.kind.has_needed_roles(self.found.keys() | self.contested.keys()):
+            return
+        shortfalls = [[role for role in needed if role not in self.found] for needed in self.kind.needs]
+        raise advice.unclear_columns_error(
+            where=self.where,
+            setting=self.kind.setting,
+            lacking=min(shortfalls, key=len),
+            found=self.found,
+            header=self.header,
+            rows=self.rows,
+        )
+
+    def _open_question(self) -> str | None:
+        """What the user must still be asked before the roles can be trusted, if anything."""
+        option = f"{self.kind.setting}_columns"
+        listed = advice.list_columns(self.header)
+        unused = [self.header[index] for index in self._free(range(len(self.header))) if plain_name(self.header[index])]
+
+        if self.contested:
+            role, columns = next(iter(self.contested.items()))
+            names = " or ".join(repr(self.header[index]) for index in columns)
+            return f"the {role} could be {names}. Say which with {option}.{role}=NAME."
+        if self._trace_may_be_positions():
+            return f"it has positions, so it may be movement or sites. If not, give {option}.item=NAME."
+
+        lacks_time = "time" in self.kind.roles and not self._is_settled("time") and not self._is_settled("year")
+        if lacks_time and any(self._could_be("time", name) for name in unused):
+            likely = next((name for name in unused if re.search(LIKE_A_TIME, name)), "NAME")
+            return f'cannot tell which column is the time; {listed}. Give {option}.time={likely}, or "" if none.'
+
+        lacks_user = self.kind.setting == "movement" and not self._is_settled("user")
+        if lacks_user and any(self._could_be("user", name) for name in unused):
+            return f'cannot tell which column is the user; {listed}. Give {option}.user=NAME, or "" if none.'
+
+        date_parts = [role for role in _DATE_PARTS if role in self.found]
+        if 0 < len(date_parts) < len(_DATE_PARTS):
+            return f"a date in parts needs {option}.day, {option}.month and {option}.year."
+        return None
+
+    def _trace_may_be_positions(self) -> bool:
+        """Whether a trace's only sign of an item is a vague name such as `id`, beside coordinates."""
+        if self.kind.setting != "trace" or "item" in self.given:
             return False
-        return any(all(self.candidates(role, header) for role in pair) for pair in (("x", "y"), ("lat", "lon")))
+        item_name = plain_name(self.header[self.found["item"]])
+        if item_name not in names_of_role("trace", "item").vague.split():
+            return False
+        has_metres = self._named_like("x") and self._named_like("y")
+        has_degrees = self._named_like("lat") and self._named_like("lon")
+        return bool(has_metres or has_degrees)
 
-    def _may_hide(self, role: str, unused: Sequence[str]) -> bool:
-        if self.setting != "movement":
-            return bool(unused)
-        return any(not re.match(_MEASURES, _plain(name)) or (role == "time" and name[0] in "dD") for name in unused)
+    def _could_be(self, role: str, name: str) -> bool:
+        """Whether an unused column of this name could be the time or the user. A GPS log's speed, say, cannot."""
+        if self.kind.setting != "movement":
+            return True
+        if role == "time" and name.startswith(("d", "D")):  # A day or a date is no user, but may be the time.
+            return True
+        return not re.match(_MEASUREMENTS, plain_name(name))
 
-    def _complete(self, roles: set[str]) -> bool:
-        return any(roles >= set(needed) for needed in self.needs)
+    def _take_if_single(self, role: str, columns: Iterable[int]) -> None:
+        """Give an unsettled role its column, if just one of these is free."""
+        free = self._free(columns)
+        if len(free) == 1 and role in self.kind.roles and not self._is_settled(role):
+            self.found[role] = free[0]
 
+    def _is_settled(self, role: str) -> bool:
+        """Whether the role has a column, or the user has said that it has none."""
+        return role in self.found or role in self.given
 
-def _given(role: str, name: str | int, header: Sequence[str], kind: Kind, context: str) -> int:
-    if role not in kind.roles:
-        raise unknown_name(f"{kind.setting}_columns key", role, kind.roles)
-    if isinstance(name, int):
-        matches = [name - 1] * (name <= len(header))
-    else:
-        matches = [i for i, other in enumerate(header) if other == name]
-        matches = matches or [i for i, other in enumerate(header) if _plain(other) == _plain(name)]
-    if len(matches) != 1:
-        raise EdgeCacheError(f"{context}, so {kind.setting}_columns.{role}={name!r} does not name exactly one.")
-    return matches[0]
+    def _free(self, columns: Iterable[int]) -> list[int]:
+        """Those of these columns that have no role yet."""
+        return [index for index in columns if index not in self.found.values()]
 
-
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", _UNIT.sub("", name.casefold()))
-
-
-def unit_in(name: str, units: Iterable[str]) -> str | None:
-    """The unit that ends a column's name, as in `time_ms`, `timeMs` or `Size (MB)`."""
-    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)
-    return words[-1].lower() if len(words) > 1 and words[-1].lower() in units else None
+    def _named_like(self, role: str) -> list[int]:
+        return self.kind.columns_named_like(role, self.header)

@@ -1,46 +1,48 @@
-"""Cell sites."""
+"""Reads the sites of cells."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 
-from edgecache_env.data import positions
-from edgecache_env.data.evidence import Rows, gps_form
-from edgecache_env.data.movement import KIND as MOVEMENT
+from edgecache_env.data import movement
+from edgecache_env.data.column_names import LIKE_A_TIME
+from edgecache_env.data.headerless import recognize_sites
+from edgecache_env.data.positions import POSITION_NEEDS, POSITION_ROLES, read_positions
 from edgecache_env.data.records import Sites
-from edgecache_env.data.roles import LIKE_A_TIME, Kind
-from edgecache_env.data.table import Table
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import RoleTable
 from edgecache_env.data.values import plain_column
 from edgecache_env.scenario.settings import Scenario
 
-
-def _unnamed(_delimiter: str, rows: Rows) -> tuple[str, dict[str, int]] | None:
-    """OpenCelliD's exports by country have no header."""
-    known = len(rows[0]) == 14 and rows[0][0] in ("GSM", "UMTS", "CDMA", "LTE", "NR")
-    return ("OpenCelliD", {"cell": 4, "lon": 6, "lat": 7}) if known else gps_form(rows, moving=False)
-
-
-KIND = Kind("sites", (*positions.ROLES, "cell"), positions.NEEDS, _unnamed)
+KIND = TableKind(
+    setting="sites",
+    roles=(*POSITION_ROLES, "cell"),
+    needs=POSITION_NEEDS,
+    recognize_headerless=recognize_sites,
+)
 
 
-def from_table(table: Table, options: Scenario) -> Sites:
-    points, degrees, doubt = positions.positions(table, options)
-    distinct, site = np.unique(points + 0.0, axis=0, return_inverse=True)
-    named: dict[str, int] = {}
+def from_table(table: RoleTable, options: Scenario) -> Sites:
+    """The table's distinct positions. Rows at the same position are one site, which has all their ids."""
+    positions = read_positions(table, options)
+    points = positions.points + 0.0  # This turns -0.0 into 0.0.
+    sites, site_of_row = np.unique(points, axis=0, return_inverse=True)
+
+    site_of_name: dict[str, int] = {}
     if "cell" in table.columns and not table.columns["cell"].null_count:
-        named = dict(
-            zip(map(str, plain_column(table, "cell", gaps=True).to_pylist()), site.ravel().tolist(), strict=True)
-        )
-    merged = {"repeated positions": len(points) - len(distinct)} if len(distinct) < len(points) else {}
-    reading = replace(table.reading, skipped=table.reading.skipped | merged).warning_of(
-        doubt, _like_movement(table, len(named) < len(distinct))
-    )
-    return Sites(reading, distinct, degrees, named)
+        names = plain_column(table, "cell", allow_empty=True).to_pylist()
+        site_of_name = dict(zip(map(str, names), site_of_row.ravel().tolist(), strict=True))
+
+    reading = table.reading.with_skipped({"repeated positions": len(points) - len(sites)}).warning_of(positions.doubt)
+    ids_move = "cell" in table.columns and len(site_of_name) < len(sites)
+    if _may_be_movement(reading.unused, ids_move=ids_move):
+        reading = reading.warning_of("it has users and times, so it may be movement rather than sites")
+    return Sites(reading, positions=sites, degrees=positions.degrees, named=site_of_name)
 
 
-def _like_movement(table: Table, ids_repeat: bool) -> str:
-    unused = table.reading.unused
-    has_users = MOVEMENT.candidates("user", unused) or (ids_repeat and "cell" in table.columns)
-    has_times = MOVEMENT.candidates("time", unused) or any(re.search(LIKE_A_TIME, name) for name in unused)
-    return "it has users and times, so it may be movement rather than sites" if has_users and has_times else ""
+def _may_be_movement(unused_columns: tuple[str, ...], *, ids_move: bool) -> bool:
+    """Whether a table of sites seems to have users and times too. Ids that are at several sites may be users."""
+    has_users = ids_move or bool(movement.KIND.columns_named_like("user", unused_columns))
+    has_time_column = bool(movement.KIND.columns_named_like("time", unused_columns))
+    has_name_like_a_time = any(re.search(LIKE_A_TIME, name) for name in unused_columns)
+    return has_users and (has_time_column or has_name_like_a_time)

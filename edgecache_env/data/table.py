@@ -1,129 +1,185 @@
-"""A user's table as columns by role, whatever format it came in."""
+"""A user's table with its columns named by their roles, whatever format it came in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 
 from edgecache_env.data.limits import check_limit
-from edgecache_env.data.records import Reading
-from edgecache_env.data.roles import Kind
+from edgecache_env.data.records import ReadingReport
+from edgecache_env.data.roles import TableKind
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Columns
 from edgecache_env.support.arrays import Array, BoolArray
 
-SAMPLE_ROWS = 100
+# Arrow has no type annotations, so these two are for the reader alone.
+ArrowArray: TypeAlias = Any  # an array, whole or in chunks
+ArrowTable: TypeAlias = Any
+
+SAMPLE_ROWS = 100  # how many of the first rows are looked at to find the columns' roles
+_ROWS_SHOWN = 3
 
 
 class BadRowError(EdgeCacheError):
-    """Some rows of a table are bad, and the others may be sound."""
+    """Some rows of a table are bad, and the others may be sound. `rows` is true for the bad ones, [rows]."""
 
     def __init__(self, message: str, rows: BoolArray, why: str) -> None:
         super().__init__(message)
-        self.rows, self.why = rows, why
+        self.rows = rows
+        self.why = why
 
 
 @dataclass(frozen=True)
-class Table:
-    """`columns` are Arrow arrays.
+class RoleTable:
+    """The columns of a user's table that have a role, with what an error needs to point at one of the rows.
 
     Attributes:
-        source, unit, numbers: where it is from, whether it counts in lines, rows or records, and each row's number
-            if they do not simply count from 1.
-        settled: the settings that the file's format decides, such as `time_unit`.
+        columns: the column of each role, such as "time" or "item". Its values are not yet checked.
+        reading: how the file was read so far.
+        where: what errors call the table, usually its path.
+        row_word: what errors call a row, such as "line" or "record".
+        row_numbers: each row's number in the file, [rows]; None if they simply count from 1.
+        format_settings: the settings that the file's format decides, such as `time_unit`.
         unreadable: the numbers of the lines that gave no row, by reason.
     """
 
-    columns: dict[str, Any]
-    reading: Reading
-    source: object
-    unit: str = "line"
-    numbers: Array | None = None
-    settled: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, ArrowArray]
+    reading: ReadingReport
+    where: object
+    row_word: str = "line"
+    row_numbers: Array | None = None
+    format_settings: dict[str, str] = field(default_factory=dict)
     unreadable: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
+        any_column = next(iter(self.columns.values()))
+        return len(any_column)
 
     def numbers_of(self, rows: Any) -> Any:
-        return rows + 1 if self.numbers is None else self.numbers[rows]
+        """The number in the file of the row with this index, or of each row in an array of indices."""
+        return rows + 1 if self.row_numbers is None else self.row_numbers[rows]
 
-    def refuse(self, bad: Any, role: str, problem: str) -> None:
-        """Raise if the mask `bad` is true for any row. These are the rows that `bad_rows="skip"` skips."""
-        if (mask := np.asarray(bad, np.bool_)).any():
-            raise BadRowError(self._about(int(mask.argmax()), role, problem), mask, f"the {role} {problem}")
+    def refuse_rows(self, bad: BoolArray | ArrowArray, role: str, problem: str) -> None:
+        """Raise a `BadRowError` if `bad` is true for any row. These are the rows that `bad_rows="skip"` skips.
 
-    def ask(self, doubtful: Any, role: str, question: str) -> None:
-        """The same for what skipping rows would not settle. The error shows the first rows."""
-        if (mask := np.asarray(doubtful, np.bool_)).any():
-            rows = zip(
-                *(map(str, column[:3].cast(_shown(column)).to_pylist()) for column in self.columns.values()),
-                strict=True,
-            )
-            shown = "".join(
-                "\n  " + ", ".join(f"{name} = {value!r:.40}" for name, value in zip(self.columns, row, strict=True))
-                for row in rows
-            )
-            raise EdgeCacheError(f"{self._about(int(mask.argmax()), role, question)} The first rows are:{shown}")
+        `problem` ends a sentence about the first such row: "the time '25:00' is not a time of day".
+        """
+        mask = np.asarray(bad, np.bool_)
+        if mask.any():
+            message = self._about_value(int(mask.argmax()), role, problem)
+            raise BadRowError(message, rows=mask, why=f"the {role} {problem}")
 
-    def without(self, bad: BoolArray) -> "Table":
-        columns = {role: plain_type(column).filter(pa.array(~bad)) for role, column in self.columns.items()}
-        return replace(self, columns=columns, numbers=self.numbers_of(np.flatnonzero(~bad)))
+    def ask_about_rows(self, doubtful: BoolArray, role: str, question: str) -> None:
+        """Raise if `doubtful` is true for any row, where skipping rows would not help and the user must decide."""
+        if doubtful.any():
+            raise self.column_error(role, question, row=int(doubtful.argmax()))
 
-    def _about(self, row: int, role: str, problem: str) -> str:
-        column = self.columns[role][row : row + 1]
-        value = column.cast(_shown(column))[0].as_py()
-        return f"{self.source}, {self.unit} {self.numbers_of(row)}: the {role} {value!r:.60} {problem}."
+    def column_error(self, role: str, problem: str, row: int = 0) -> EdgeCacheError:
+        """The error for a problem of a whole column. It quotes the value in `row`, and shows the first rows."""
+        first_values = [_python_values(column[:_ROWS_SHOWN]) for column in self.columns.values()]
+        shown = ""
+        for values in zip(*first_values, strict=True):
+            fields = [f"{name} = {str(value)!r:.40}" for name, value in zip(self.columns, values, strict=True)]
+            shown += "\n  " + ", ".join(fields)
+        return EdgeCacheError(f"{self._about_value(row, role, problem)} The first rows are:{shown}")
 
+    def without(self, bad: BoolArray) -> "RoleTable":
+        """The table without the rows for which `bad` is true. The others keep their numbers."""
+        columns = {role: with_plain_type(column).filter(pa.array(~bad)) for role, column in self.columns.items()}
+        return replace(self, columns=columns, row_numbers=self.numbers_of(np.flatnonzero(~bad)))
 
-def plain_type(column: Any) -> Any:
-    """Without a dictionary or views, which few of Arrow's functions take."""
-    column = column.cast(column.type.value_type) if pa.types.is_dictionary(column.type) else column
-    return column.cast(pa.large_string()) if column.type == pa.string_view() else column
-
-
-def _shown(column: Any) -> Any:
-    """Python's dates hold neither nanoseconds nor every year."""
-    return pa.string() if pa.types.is_temporal(column.type) else column.type
+    def _about_value(self, row: int, role: str, problem: str) -> str:
+        (value,) = _python_values(self.columns[role][row : row + 1])
+        return f"{self.where}, {self.row_word} {self.numbers_of(row)}: the {role} {value!r:.60} {problem}."
 
 
-def from_frame(frame: Any, kind: Kind, mapping: Columns) -> Table:
-    """From pandas, Polars or Arrow."""
+def with_plain_type(column: ArrowArray) -> ArrowArray:
+    """The same values without dictionary encoding or string views, which few of Arrow's functions take."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if column.type == pa.string_view():
+        column = column.cast(pa.large_string())
+    return column
+
+
+def _python_values(column: ArrowArray) -> list[Any]:
+    """A column as a list. Times become text, since Python's dates hold neither nanoseconds nor every year."""
+    if pa.types.is_temporal(column.type):
+        column = column.cast(pa.string())
+    return list(column.to_pylist())
+
+
+def from_frame(frame: Any, kind: TableKind, mapping: Columns) -> RoleTable:
+    """The table in a DataFrame of pandas, Polars or Arrow. `mapping` has the columns that the user named."""
     try:
         table = pa.table(frame)
     except (TypeError, ValueError, pa.ArrowException) as error:
         raise EdgeCacheError(
             f"The {kind.setting} should be a path or a DataFrame, not {type(frame).__name__}: {error}"
         ) from None
-    return from_columns("DataFrame", "The DataFrame", table, kind, mapping)
+    return from_arrow(table, kind, mapping, format_name="DataFrame", where="The DataFrame")
 
 
-def from_columns(form: str, where: object, table: Any, kind: Kind, mapping: Columns, select: Any = None) -> Table:
-    """From an Arrow table. With `select`, which reads columns by name, that need only be the first rows."""
+def from_arrow(
+    table: ArrowTable,
+    kind: TableKind,
+    mapping: Columns,
+    *,
+    format_name: str,
+    where: object,
+    read_columns: Callable[[list[str]], ArrowTable] | None = None,
+) -> RoleTable:
+    """Find the roles of an Arrow table's columns, and keep those that have one.
+
+    With `read_columns`, which reads the named columns in full, `table` need only hold the first rows.
+    """
     check_limit("rows", len(table), where)
     if not len(table):
         raise EdgeCacheError(f"{where} holds no rows.")
-    names, first = table.column_names, [column[:SAMPLE_ROWS] for column in table.columns]
-    texts = [["" if v is None else str(v) for v in column.cast(_shown(column)).to_pylist()] for column in first]
-    roles = kind.assign(names, mapping, where, list(zip(*texts, strict=True)))
-    if select:
-        read = select(list(dict.fromkeys(names[index] for index in roles.values())))
-    columns = {role: read[names[index]] if select else table.column(index) for role, index in roles.items()}
-    return Table(columns, reading_of(form, names, roles), where, "row")
+    header = table.column_names
+    roles = kind.find_roles(header, mapping, where, _first_rows_as_text(table))
+    if read_columns is None:
+        columns = {role: table.column(index) for role, index in roles.items()}
+    else:
+        distinct_names = list(dict.fromkeys(header[index] for index in roles.values()))
+        all_rows = read_columns(distinct_names)
+        columns = {role: all_rows[header[index]] for role, index in roles.items()}
+    return RoleTable(columns, report_of_columns(format_name, header, roles), where, row_word="row")
 
 
-def reading_of(form: str, header: Sequence[str], roles: Mapping[str, int]) -> Reading:
+def _first_rows_as_text(table: ArrowTable) -> list[tuple[str, ...]]:
+    """The rows that are the evidence for the columns' roles, with "" for a missing value."""
+    columns = []
+    for column in table.columns:
+        values = _python_values(column[:SAMPLE_ROWS])
+        columns.append(["" if value is None else str(value) for value in values])
+    return list(zip(*columns, strict=True))
+
+
+def report_of_columns(format_name: str, header: Sequence[str], roles: Mapping[str, int]) -> ReadingReport:
+    """A report that names the column behind each role, and the named columns that have none."""
     names = {role: header[index] or f"column {index + 1}" for role, index in roles.items()}
-    return Reading(form, names, {}, tuple(name for i, name in enumerate(header) if name and i not in roles.values()))
+    unused = tuple(name for index, name in enumerate(header) if name and index not in roles.values())
+    return ReadingReport(format_name, columns=names, unused=unused)
 
 
-def from_rows(rows: list[tuple[object, ...]], roles: tuple[str, ...], reading: Reading, path: Path) -> Table:
-    """From a simulator's positions, in seconds and with decimal points. Each row starts with its line's number."""
+def from_simulator_rows(
+    rows: list[tuple[object, ...]], roles: tuple[str, ...], reading: ReadingReport, path: Path
+) -> RoleTable:
+    """The table of a traffic simulator's positions, which are timed in seconds and written with decimal points.
+
+    Each row holds its line's number, and then a value for each of `roles`.
+    """
     if not rows:
         raise EdgeCacheError(f"{path} holds no positions.")
-    lines, *columns = zip(*rows, strict=True)
-    arrays = {role: pa.chunked_array([column]) for role, column in zip(roles, columns, strict=True)}
-    return Table(arrays, reading, path, "line", np.array(lines), {"time_unit": "s", "decimal": "."})
+    line_numbers, *columns = zip(*rows, strict=True)
+    return RoleTable(
+        columns={role: pa.chunked_array([column]) for role, column in zip(roles, columns, strict=True)},
+        reading=reading,
+        where=path,
+        row_numbers=np.array(line_numbers),
+        format_settings={"time_unit": "s", "decimal": "."},
+    )

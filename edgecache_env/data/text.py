@@ -10,30 +10,53 @@ from typing import Any
 from edgecache_env.data.limits import check_limit
 from edgecache_env.errors import EdgeCacheError, MissingFileError
 
-_PACKED = {rb"\x1f\x8b": "gzip", rb"\x28\xb5\x2f\xfd": "zstd", rb"\xfd7zXZ": "xz", rb"BZh\d(1AY&|\x17rE8)": "bz2"}
-_ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-_MARKS = {
+# The bytes with which a packed file starts, by its codec.
+_PACKED_STARTS = {
+    "gzip": rb"\x1f\x8b",
+    "zstd": rb"\x28\xb5\x2f\xfd",
+    "xz": rb"\xfd7zXZ",
+    "bz2": rb"BZh\d(1AY&|\x17rE8)",
+}
+_ARCHIVE_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zip, which .xlsx is too; and the older .xls
+_START_BYTES = 8
+_CHUNK_BYTES = 1 << 23
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")
-_CHUNK, _HEAD = 1 << 23, 4096
+_HEAD_BYTES = 4096  # how much of a file shows its encoding
+_LEAST_SHARE_OF_NULS_IN_UTF16 = 0.3  # Text that is all ASCII has 0.5.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")  # those that no text has
+_DOS_END_OF_FILE = b"\x1a"
 # Bytes that are not UTF-8 are read as Windows-1252 with its gaps filled, so that in any code page ids stay distinct.
+# The keys are the code points that Python's "surrogateescape" gives to such bytes.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
+def read_text(path: Path, kind: str) -> str:
+    """A text file's content, however it is packed and encoded. `kind` is what errors call the file."""
+    text = to_utf8(read_bytes(path, kind))
+    if text is None:
+        raise EdgeCacheError(f"The {kind} {path} is not text.")
+    return text.decode()
+
+
 def read_bytes(path: Path, kind: str) -> bytes:
-    """The file's content, unpacked if it is gzip, zstd, xz or bz2."""
+    """A file's content, unpacked if it is gzip, zstd, xz or bz2. `kind` is what errors call the file."""
     try:
         with path.open("rb") as file:
-            start = file.read(8)
+            start = file.read(_START_BYTES)
         check_limit("unpacked bytes", path.stat().st_size, path)
-        if start.startswith(_ARCHIVES):
+        if start.startswith(_ARCHIVE_STARTS):
             raise EdgeCacheError(f"The {kind} {path} is an archive or a workbook. Unpack it, or save it as CSV.")
-        codec = next((name for magic, name in _PACKED.items() if re.match(magic, start)), None)
-        return _unpacked(path, codec) if codec else path.read_bytes()
+        for codec, pattern in _PACKED_STARTS.items():
+            if re.match(pattern, start):
+                return _unpack(path, codec)
+        return path.read_bytes()
     except FileNotFoundError:
         raise MissingFileError(f"The {kind} {path} does not exist.") from None
     except OSError as error:
@@ -42,62 +65,96 @@ def read_bytes(path: Path, kind: str) -> bytes:
         raise EdgeCacheError(f"Cannot unpack the {kind} {path}: {error or 'it asks for too much memory'}.") from None
 
 
-def _stream(path: Path, codec: str) -> Any:
-    import pyarrow as pa
-
-    return {"xz": lzma, "bz2": bz2}[codec].open(path) if codec in ("xz", "bz2") else pa.input_stream(path, codec)
-
-
-def _unpacked(path: Path, codec: str) -> bytes:
-    # Measure first, so that a small file that unpacks without end takes no memory.
-    with _stream(path, codec) as stream:
-        size = 0
-        while chunk := stream.read(_CHUNK):
+def _unpack(path: Path, codec: str) -> bytes:
+    """Unpack a file twice: first only to measure it, so that a small one that unpacks without end takes no memory."""
+    size = 0
+    with _open_packed(path, codec) as stream:
+        for chunk in iter(lambda: stream.read(_CHUNK_BYTES), b""):
             size += len(chunk)
             check_limit("unpacked bytes", size, path)
-    with _stream(path, codec) as stream:
+    with _open_packed(path, codec) as stream:
         return bytes(stream.read(size))
 
 
+def _open_packed(path: Path, codec: str) -> Any:
+    import pyarrow as pa  # This module is imported with the environment, which must not need Arrow.
+
+    if codec == "xz":
+        return lzma.open(path)
+    if codec == "bz2":
+        return bz2.open(path)
+    return pa.input_stream(path, codec)
+
+
 def to_utf8(data: bytes) -> bytes | None:
-    """UTF-8 with no byte-order mark and with plain line ends. None if the data is not text."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    head = data[:_HEAD]
-    stray_nuls = encoding is None and _has_stray_nuls(head)
-    if encoding is None and b"\0" in head and not stray_nuls:
-        # UTF-16 without a mark: in a table, most letters are ASCII, so every other byte is mostly 0.
-        even, odd = head[0::2].count(0), head[1::2].count(0)
-        if max(even, odd) < 0.3 * len(head):
+    """The data as UTF-8, with no byte-order mark and with plain line ends. None if it is not text."""
+    head = data[:_HEAD_BYTES]
+    encoding = _marked_encoding(head)
+    has_stray_nuls = encoding is None and _has_stray_nuls(head)
+    if encoding is None and b"\0" in head and not has_stray_nuls:
+        encoding = _unmarked_utf16(head)
+        if encoding is None:
             return None
-        encoding = "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        if encoding:
-            if _CONTROL.search(codecs.getincrementaldecoder(encoding)().decode(head)):
-                return None
-            data = data.decode(encoding).encode()
-        elif not data.isascii():
-            data = data.removeprefix(codecs.BOM_UTF8)
-            data.decode()
-    except UnicodeError:
-        if encoding:
-            return None
-        data = data.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    start = data[:_HEAD].decode(errors="ignore")
-    return None if _CONTROL.search(start.replace("\0", "") if stray_nuls else start) else data.removesuffix(b"\x1a")
+
+    text = _from_utf8_or_code_page(data) if encoding is None else _from_wide_encoding(data, encoding)
+    if text is None:
+        return None
+    if b"\r" in text:
+        text = text.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+
+    start = text[:_HEAD_BYTES].decode(errors="ignore")
+    if has_stray_nuls:
+        start = start.replace("\0", "")
+    if _CONTROL_CHARACTER.search(start):
+        return None
+    return text.removesuffix(_DOS_END_OF_FILE)
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark says so."""
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    return None
 
 
 def _has_stray_nuls(head: bytes) -> bool:
     """Whether there are NULs on a few lines of what is otherwise text, as a crash leaves them in a log."""
     lines = head.splitlines()
-    return 0 < 3 * sum(b"\0" in line for line in lines) <= len(lines) and not _CONTROL.search(
-        head.replace(b"\0", b"").decode(errors="ignore")
-    )
+    lines_with_nuls = sum(b"\0" in line for line in lines)
+    if not 0 < lines_with_nuls <= len(lines) / 3:
+        return False
+    rest = head.replace(b"\0", b"").decode(errors="ignore")
+    return not _CONTROL_CHARACTER.search(rest)
 
 
-def read_text(path: Path, kind: str) -> str:
-    text = to_utf8(read_bytes(path, kind))
-    if text is None:
-        raise EdgeCacheError(f"The {kind} {path} is not text.")
-    return text.decode()
+def _unmarked_utf16(head: bytes) -> str | None:
+    """The byte order of UTF-16 without a mark, if it is that. A table is mostly ASCII, so every other byte is 0."""
+    nuls_at_even = head[0::2].count(0)
+    nuls_at_odd = head[1::2].count(0)
+    if max(nuls_at_even, nuls_at_odd) < _LEAST_SHARE_OF_NULS_IN_UTF16 * len(head):
+        return None
+    return "utf-16-be" if nuls_at_even > nuls_at_odd else "utf-16-le"
+
+
+def _from_wide_encoding(data: bytes, encoding: str) -> bytes | None:
+    """UTF-16 or UTF-32 as UTF-8. None if the data is not text in that encoding after all."""
+    decoder = codecs.getincrementaldecoder(encoding)()  # The head may end within a character.
+    try:
+        if _CONTROL_CHARACTER.search(decoder.decode(data[:_HEAD_BYTES])):
+            return None
+        return data.decode(encoding).encode()
+    except UnicodeError:
+        return None
+
+
+def _from_utf8_or_code_page(data: bytes) -> bytes:
+    """Valid UTF-8 without a mark, from text in UTF-8, in a Windows code page, or in a mix of them."""
+    if data.isascii():
+        return data
+    data = data.removeprefix(codecs.BOM_UTF8)
+    try:
+        data.decode()
+    except UnicodeError:
+        return data.decode(errors="surrogateescape").translate(_STRAY_BYTES).encode()
+    return data

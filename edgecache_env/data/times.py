@@ -1,185 +1,216 @@
-"""A table's times, as Unix numbers, ISO dates or local dates."""
+"""Reads a table's times, whether they are numbers, written dates, or Arrow's own dates and times.
+
+Start at `read_times`, which tells these apart. `dates.py` parses the dates that Arrow cannot.
+"""
 
 import re
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
-from edgecache_env.data.roles import unit_in
-from edgecache_env.data.table import Table
-from edgecache_env.data.values import cast_or_none, is_text, numbers, plain_column
+from edgecache_env.data.column_names import unit_in_name
+from edgecache_env.data.dates import days_from_date_columns, microseconds_from_text
+from edgecache_env.data.table import ArrowArray, RoleTable
+from edgecache_env.data.values import cast_or_none, is_text, plain_column, read_numbers
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
+from edgecache_env.support.arrays import Array, FloatArray
 
-_SECONDS = {"days": 86_400.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "100ns": 1e-7, "ns": 1e-9}
-_UNIX_SECONDS = (6e8, 2.5e9)  # 1989 to 2049
-_WINDOWS_EPOCH_TICKS = 11_644_473_600 * 10**7  # from 1601 to 1970
-_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
-_MOMENT = (
-    r"(?i)^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-    r"(?:(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d{1,2}|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})\.?(?:[t ,:]+|$))?"
-    r"(?:(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<part>\d+))?)?"
-    r"[\s\x{a0}\x{202f}]*(?:(?P<half>[ap])\.?m\.?)?"
-    r" *(?P<zone>z|utc|gmt)?(?:(?P<sign>[+-])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)?$"
+# The seconds in one tick, for each value of the setting `time_unit`.
+_TICK_SECONDS = {"days": 86_400.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "100ns": 1e-7, "ns": 1e-9}
+# Windows counts ticks of 100 ns from the year 1601. This is its count at the start of 1970, where Unix time starts.
+_WINDOWS_TICKS_AT_1970 = 11_644_473_600 * 10**7
+
+# A guessed unit must make the times dates between these two, in Unix seconds.
+_EARLIEST_DATE = 6e8  # 1989
+_LATEST_DATE = 2.5e9  # 2049
+# .NET's ticks since the year 1 would pass for nanoseconds of 1990, so nanoseconds must give a later date.
+_EARLIEST_DATE_IN_NANOSECONDS = 1.1 * _EARLIEST_DATE
+_MEDIAN_ROWS = 1000  # about how many rows, evenly spread, give the median time
+_OTHER_UNIT_FACTOR = 30  # A time this many times above or below the median is taken to be in another unit.
+
+_EXAMPLE_ROWS = 25  # how many of the first rows show the way in which the times are written
+_TIME_OF_DAY = r"(?i)\d{1,2}:[\d:.,]+\s*([ap]m)?"  # 20:15:00 or 8:15 pm
+_NUMBER = r"[-+\d.,eE]*"
+# Something that a date or a time of day has, and a number has not.
+_SIGN_OF_A_DATE = (
+    r"\d[-/:]\d"  # 2024-03-13, 3/13/24 or 20:15
+    r"|\d\.\d\d?\.\d"  # 13.03.2024
+    r"|[a-zA-Z]{3}.*\d|\d.*[a-zA-Z]{3}"  # a word beside digits, as in March 13
 )
-_COMPACT = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?(\d\d)(\d\d)(\d\d)(Z)?)?$"
+# 20240313 or 20240313T201500Z. The groups are year, month, day, hour, minute, second and zone.
+_COMPACT_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)(?:T?(\d\d)(\d\d)(\d\d)(Z)?)?$"
 
 
-def times(table: Table, options: Scenario) -> tuple[Array, float]:
-    """Ticks, which are integers where they can be so that their order is exact, and the seconds in one."""
+class Times(NamedTuple):
+    """The time of each row of a table. In seconds, it is `ticks * tick_seconds`.
+
+    Attributes:
+        ticks: [rows], in the file's own unit. They are integers where they can be, so that their order is exact.
+        tick_seconds: the length of one tick.
+    """
+
+    ticks: Array
+    tick_seconds: float
+
+
+def has_times(table: RoleTable) -> bool:
+    """Whether the table has a time column, or else columns for the day, the month and the year."""
+    return "time" in table.columns or "year" in table.columns
+
+
+def read_times(table: RoleTable, options: Scenario) -> Times:
+    """The time of each row, for a table that `has_times`. Dates count from the start of 1970.
+
+    In a column of text, one typical value decides how all the rows are read. A row that does not fit is a bad row.
+    """
     if "time" not in table.columns:
-        return _days_from_parts(table), _SECONDS["days"]
+        return Times(days_from_date_columns(table), _TICK_SECONDS["days"])
+
     column = plain_column(table, "time")
-    first = _typical(column)
-    clock = re.fullmatch(r"(?i)\d{1,2}:[\d:.,]+\s*([ap]m)?", first)
-    if clock and "date" in table.columns:
-        halves = (part.cast(pa.string()) for part in (plain_column(table, "date"), column))
-        column = pc.binary_join_element_wise(*halves, " ")
-        table = replace(table, columns=table.columns | {"time": column})
-    elif is_text(column) and re.match(_COMPACT, first) and not options.time_unit and _all_match(column, _COMPACT):
-        column = pc.replace_substring_regex(column, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
-        column = pc.replace_substring(column, " ::", "")
-    elif pa.types.is_temporal(column.type):
-        if pa.types.is_date(column.type):
-            column = column.cast(pa.timestamp("s"))
-        return np.asarray(column.cast(pa.int64() if column.type.bit_width == 64 else pa.int32())), _SECONDS[
-            column.type.unit
-        ]
-    elif not is_text(column) or not re.search(r"\d[-/:]\d|\d\.\d\d?\.\d|[a-zA-Z]{3}.*\d|\d.*[a-zA-Z]{3}", first):
-        ticks = numbers(table, "time", options.decimal)
-        unit = stated_unit(table, options) or _unit(table, ticks)
-        is_windows = unit == "100ns" and ticks.min() > _WINDOWS_EPOCH_TICKS
-        return ticks - _WINDOWS_EPOCH_TICKS if is_windows else ticks, _SECONDS[unit]
+    if pa.types.is_temporal(column.type):
+        return _from_arrow_times(column)
+    if not is_text(column):
+        return _from_numbers(table, options)
 
-    for zone in (None, "UTC"):
-        if (stamps := cast_or_none(column, pa.timestamp("ns", zone))) is not None:
-            return np.asarray(stamps.cast(pa.int64())), _SECONDS["ns"]
-    ticks = _local_times(table, column, options.date_order)
-    if clock and "date" not in table.columns and "item" in table.columns:
-        problem = "goes back with no date to tell the day; name the date's column with trace_columns.date"
-        table.ask(np.diff(ticks, prepend=0) < 0, "time", problem)
-    return ticks, _SECONDS["us"]
+    example = _typical_text(column)
+    if re.fullmatch(_TIME_OF_DAY, example):
+        return _from_times_of_day(table, column, options.date_order)
+    # Compact dates are numbers too, and a user who gives a unit means them as numbers.
+    if not options.time_unit and _are_compact_dates(column, example):
+        return _from_dates(table, _with_separators(column), options.date_order)
+    if re.search(_SIGN_OF_A_DATE, example):
+        return _from_dates(table, column, options.date_order)
+    return _from_numbers(table, options)
 
 
-def stated_unit(table: Table, options: Scenario) -> str | None:
-    return options.time_unit or unit_in(table.reading.columns.get("time", ""), _SECONDS)
+def doubt_about_span(table: RoleTable, options: Scenario, seconds: FloatArray) -> str:
+    """A warning if the table's times, given as `seconds`, span an unlikely length of time; else ""."""
+    if options.time_unit:  # The user has settled the unit already.
+        return ""
+    unit_is_guessed = False
+    if "time" in table.columns and not _stated_unit(table, options):
+        example = _typical_text(table.columns["time"])
+        unit_is_guessed = bool(re.fullmatch(_NUMBER, example))
+    return suspicion.of_span(seconds, unit_is_guessed)
 
 
-def doubt_about(table: Table, options: Scenario, seconds: FloatArray) -> str:
-    """A user who gave the unit has answered it already."""
-    assumed = (
-        "time" in table.columns
-        and not stated_unit(table, options)
-        and bool(re.fullmatch(r"[-+\d.,eE]*", _typical(table.columns["time"])))
-    )
-    return "" if options.time_unit else suspicion.of_span(seconds, assumed)
+def _typical_text(column: ArrowArray) -> str:
+    """An early value with the commonest shape, so that a bad first row decides nothing. "" if they are not text.
 
-
-def _typical(column: Any) -> str:
-    """One of the first values that has their usual shape, so that a bad first row does not decide the form."""
+    Two values have the same shape if only their runs of digits differ, as with 9:05 and 20:15.
+    """
     if not is_text(column):
         return ""
-    texts = column[:25].to_pylist()
+    texts: list[str] = column[:_EXAMPLE_ROWS].to_pylist()
     shapes = [re.sub(r"\d+", "0", text) for text in texts]
-    return str(texts[shapes.index(max(shapes, key=shapes.count))])
+    commonest_shape = max(shapes, key=shapes.count)
+    return texts[shapes.index(commonest_shape)]
 
 
-def _days_from_parts(table: Table) -> IntArray:
-    day, month, year = (numbers(table, role, ".", whole=True) for role in ("day", "month", "year"))
-    table.refuse((year < 1000) | (year > 9999), "year", "does not have four digits")
-    table.refuse((month < 1) | (month > 12), "month", "is not 1 to 12")
-    days, is_date = _days(np.clip(day, 0, 32).astype(np.int64), month.astype(np.int64), year.astype(np.int64))
-    table.refuse(~is_date, "day", "is not in its month")
-    return days
+def _from_arrow_times(column: ArrowArray) -> Times:
+    """Times from a column whose type is a date, a time or a duration, as Parquet and DataFrames have."""
+    if pa.types.is_date(column.type):
+        column = column.cast(pa.timestamp("s"))
+    integer_type = pa.int64() if column.type.bit_width == 64 else pa.int32()
+    return Times(np.asarray(column.cast(integer_type)), _TICK_SECONDS[column.type.unit])
 
 
-def _days(day: IntArray, month: IntArray, year: IntArray) -> tuple[IntArray, BoolArray]:
-    """Since 1970, and whether each is a date at all."""
-    months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
-    days = months.astype("M8[D]").astype(np.int64) + day - 1
-    return days, (month >= 1) & (month <= 12) & (days.astype("M8[D]").astype("M8[M]") == months)
+def _from_times_of_day(table: RoleTable, column: ArrowArray, date_order: str | None) -> Times:
+    """Times from text such as 20:15. The day is that of the table's date column, or else the same for all rows."""
+    if "date" in table.columns:
+        dates = plain_column(table, "date").cast(pa.string())
+        joined = pc.binary_join_element_wise(dates, column.cast(pa.string()), " ")
+        # An error about a row's time should quote its date too.
+        table = replace(table, columns=table.columns | {"time": joined})
+        return _from_dates(table, joined, date_order)
+
+    times = _from_dates(table, column, date_order)
+    if "item" in table.columns:  # In a log of requests, a time that goes back may be on the next day.
+        goes_back = np.diff(times.ticks, prepend=0) < 0
+        question = "goes back with no date to tell the day; name the date's column with trace_columns.date"
+        table.ask_about_rows(goes_back, "time", question)
+    return times
 
 
-def _unit(table: Table, ticks: Array) -> str:
-    """The unit in which the times are dates of our age. Numbers too small for that in any unit are seconds."""
-    if ticks.max() < _UNIX_SECONDS[1]:
+def _are_compact_dates(column: ArrowArray, example: str) -> bool:
+    """Whether every row is like 20240313 or 20240313T201500Z. The example is tried first, since that is quick."""
+    if not re.match(_COMPACT_DATE, example):
+        return False
+    return bool(pc.all(pc.match_substring_regex(column, _COMPACT_DATE)).as_py())
+
+
+def _with_separators(compact_dates: ArrowArray) -> ArrowArray:
+    """Rewrite 20240313T201500 as 2024-03-13 20:15:00, and 20240313 as 2024-03-13."""
+    dates = pc.replace_substring_regex(compact_dates, _COMPACT_DATE, r"\1-\2-\3 \4:\5:\6\7")
+    return pc.replace_substring(dates, " ::", "")  # That is left where there is no time of day.
+
+
+def _from_dates(table: RoleTable, column: ArrowArray, date_order: str | None) -> Times:
+    """Times from text that holds a date, a time of day, or both."""
+    # Arrow itself parses ISO 8601, if either no row has a time zone or every row has one.
+    for zone in (None, "UTC"):
+        timestamps = cast_or_none(column, pa.timestamp("ns", zone))
+        if timestamps is not None:
+            return Times(np.asarray(timestamps.cast(pa.int64())), _TICK_SECONDS["ns"])
+    return Times(microseconds_from_text(table, column, date_order), _TICK_SECONDS["us"])
+
+
+def _from_numbers(table: RoleTable, options: Scenario) -> Times:
+    """Times from plain numbers, in the unit that is stated, or else in the one that their size suggests."""
+    ticks = read_numbers(table, "time", decimal=options.decimal)
+    unit = _stated_unit(table, options)
+    if unit is None:
+        unit = _guess_unit(table, ticks)
+    if unit == "100ns" and ticks.min() > _WINDOWS_TICKS_AT_1970:
+        ticks = ticks - _WINDOWS_TICKS_AT_1970
+    return Times(ticks, _TICK_SECONDS[unit])
+
+
+def _stated_unit(table: RoleTable, options: Scenario) -> str | None:
+    """The unit that the setting `time_unit` gives, or else the column's name, as `time_ms` does."""
+    if options.time_unit:
+        return options.time_unit
+    return unit_in_name(table.reading.columns.get("time", ""), _TICK_SECONDS)
+
+
+def _guess_unit(table: RoleTable, ticks: Array) -> str:
+    """The unit in which the median time is a date from 1989 to 2049. Small numbers are always seconds.
+
+    It is an error if no unit fits. Rows that are far from the median are bad rows.
+    """
+    if ticks.max() < _LATEST_DATE:
         return "s"
-    middle = float(np.median(ticks[:: max(1, len(ticks) // 1000)]))
-    epochs = {"s": 0, "ms": 0, "us": 0, "100ns": _WINDOWS_EPOCH_TICKS, "ns": 0}
-    # .NET's ticks since the year 1 would pass for nanoseconds of 1990.
-    fitting = [
-        unit
-        for unit, epoch in epochs.items()
-        if _UNIX_SECONDS[0] * (1.1 if unit == "ns" else 1) < (middle - epoch) * _SECONDS[unit] < _UNIX_SECONDS[1]
-    ]
+    stride = max(1, len(ticks) // _MEDIAN_ROWS)
+    median = float(np.median(ticks[::stride]))
+
+    unit = _unit_giving_a_likely_date(median)
+    if unit is None:
+        spans = _span_in_each_unit(ticks)
+        question = f"is no date of our age in any unit, so say which it has. The rows span {spans}"
+        raise table.column_error("time", question)
+
+    far_from_median = (ticks > _OTHER_UNIT_FACTOR * median) | (ticks < median / _OTHER_UNIT_FACTOR)
+    table.refuse_rows(far_from_median, "time", "seems to be in another unit than the rest; if not, give time_unit")
+    return unit
+
+
+def _unit_giving_a_likely_date(tick_count: float) -> str | None:
+    """The unit, if any, in which this one time is a date from 1989 to 2049."""
+    for unit in ("s", "ms", "us", "100ns", "ns"):
+        ticks_at_1970 = _WINDOWS_TICKS_AT_1970 if unit == "100ns" else 0
+        unix_seconds = (tick_count - ticks_at_1970) * _TICK_SECONDS[unit]
+        earliest = _EARLIEST_DATE_IN_NANOSECONDS if unit == "ns" else _EARLIEST_DATE
+        if earliest < unix_seconds < _LATEST_DATE:
+            return unit
+    return None
+
+
+def _span_in_each_unit(ticks: Array) -> str:
+    """Text that says how long the recording would be in each unit, to help the user choose one."""
     span = float(ticks.max()) - float(ticks.min())
-    spans = ", ".join(
-        f"{span * _SECONDS[unit]:,.6g} s with time_unit={unit}" for unit in ("us", "ms", "100ns", "ns", "s")
-    )
-    table.ask([not fitting], "time", f"is no date of our age in any unit, so say which it has. The rows span {spans}")
-    problem = "seems to be in another unit than the rest; if not, give time_unit"
-    table.refuse((ticks > 30 * middle) | (ticks < middle / 30), "time", problem)
-    return fitting[0]
-
-
-def _all_match(column: Any, pattern: str) -> bool:
-    return bool(pc.all(pc.match_substring_regex(column, pattern)).as_py())
-
-
-def _local_times(table: Table, column: Any, order: str | None) -> IntArray:
-    """Microseconds. A time without a zone is taken as it stands."""
-    parts = pc.extract_regex(column, _MOMENT)
-    table.refuse(
-        np.asarray(parts.is_null()) | np.asarray(pc.equal(column, "")),
-        "time",
-        "is not a date or a number (a zone must be UTC or an offset)",
-    )
-
-    def field(name: str) -> tuple[IntArray, BoolArray, list[str]]:
-        """Each row's number, or that of its month's name; whether it is present; and the distinct texts."""
-        encoded = pc.struct_field(parts, name).combine_chunks().dictionary_encode()
-        texts, codes = [text.lower() for text in encoded.dictionary.to_pylist()], np.asarray(encoded.indices)
-        if name == "part":
-            texts = [text.ljust(6, "0")[:6] for text in texts]
-        values = [
-            int(t) if t.isdecimal() else _MONTHS.index(t[:3]) + 1 if t[:3] in _MONTHS else -(t in ("p", "-"))
-            for t in texts
-        ]
-        return np.array(values)[codes], np.array([bool(text) for text in texts])[codes], texts
-
-    (a, dated, first), (b, _, second), (c, _, third) = map(field, "abc")
-    table.refuse(
-        dated != (2 * dated.sum() >= len(dated) + (not dated[0])),
-        "time",
-        "has a date where others have none, or the reverse",
-    )
-    days = np.zeros(len(a), np.int64)
-    if dated[0]:
-        order = "ymd" if len(first[0]) == 4 and first[0].isdecimal() else "mdy" if first[0].isalpha() else order
-        if order is None and second[0].isalpha():
-            order = "dmy"
-        if order is None and (a > 12).any() != (b > 12).any() and (len(third[0]) == 4 or (b > 12).any()):
-            order = "dmy" if (a > 12).any() else "mdy"
-        problem = "could be day or month first; say which with date_order=dmy, mdy or ymd"
-        table.ask([order is None], "time", problem)
-        day, month, year = ((a, b, c)[(order or "").index(letter)] for letter in "dmy")
-        year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-        days, is_date = _days(day, month, year)
-        table.refuse(~is_date, "time", f"is not a date in {order} order")
-
-    hour, minute, seconds, micro = (field(name)[0] for name in ("hour", "minute", "second", "part"))
-    (afternoon, twelve, _), (west, offset, _) = field("half"), field("sign")
-    table.refuse((hour > np.where(twelve, 12, 24)) | (minute > 59) | (seconds > 60), "time", "is not a time of day")
-    zoned = offset | field("zone")[1]
-    table.refuse(
-        zoned != (2 * zoned.sum() >= len(zoned) + (not zoned[0])),
-        "time",
-        "has a time zone where others have none, or the reverse",
-    )
-    hour = np.where(twelve, hour % 12 - 12 * afternoon, hour)
-    minute = minute - (1 + 2 * west) * (60 * field("zone_hour")[0] + field("zone_minute")[0])
-    return np.asarray((((days * 24 + hour) * 60 + minute) * 60 + seconds) * 1_000_000 + micro)
+    units = ("us", "ms", "100ns", "ns", "s")
+    return ", ".join(f"{span * _TICK_SECONDS[unit]:,.6g} s with time_unit={unit}" for unit in units)

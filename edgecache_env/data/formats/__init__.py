@@ -1,11 +1,18 @@
-"""One file for each format. Each has `KINDS`, the data settings that it can hold; `claim`; and `read`."""
+"""The file formats, one module for each, and the choice among them.
+
+Each module has three things:
+
+- `KINDS`: the data settings, such as "trace", whose files can be in this format.
+- `claim(file, options)`: how good its reason is to take the file as its own, as a `ClaimStrength`.
+- `read(file, kind, options)`: the file as a `RoleTable`.
+"""
 
 from importlib import import_module
 from typing import Any
 
-from edgecache_env.data.roles import Kind
-from edgecache_env.data.source import Evidence, Source
-from edgecache_env.data.table import Table
+from edgecache_env.data.data_file import ClaimStrength, DataFile
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import RoleTable
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 
@@ -26,26 +33,41 @@ _FORMATS = (
 )
 
 
-def format_of(source: Source, options: Scenario, setting: str | None = None) -> Any:
-    """The module of the format with the strongest claim, if any, among all or those that can hold `setting`."""
-    modules = (import_module(f"{__name__}.{name}") for name in _FORMATS)
-    claims = {module: module.claim(source, options) for module in modules if setting in (None, *module.KINDS)}
-    best = max(claims, key=claims.__getitem__)
-    return None if claims[best] == Evidence.NONE else best
+def format_of(file: DataFile, options: Scenario, setting: str | None = None) -> Any:
+    """The module of the format with the strongest claim to the file, or None if no format claims it.
+
+    With a `setting`, only the formats that can hold that kind of data are asked.
+    """
+    best_format = None
+    best_claim = ClaimStrength.NONE
+    for name in _FORMATS:
+        module = import_module(f"{__name__}.{name}")
+        if setting is not None and setting not in module.KINDS:
+            continue
+        claim = module.claim(file, options)
+        if claim > best_claim:
+            best_format = module
+            best_claim = claim
+    return best_format
 
 
-def read_table(source: Source, kind: Kind, options: Scenario) -> Table:
+def read_table(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
+    """Parse a file as a table of this kind, in whichever format it has."""
     if kind.setting != "trace":
         options = options.model_copy(update={"trace_format": "auto"})
-    known = format_of(source, options)
-    if known and kind.setting not in known.KINDS and not source.is_binary:
-        raise EdgeCacheError(f"By its content, {source.path} is {' or '.join(known.KINDS)}, not {kind.setting}.")
-    if found := format_of(source, options, kind.setting):
-        table: Table = found.read(source, kind, options)
+
+    # SUMO's XML, say, must be refused as a trace, and not read as lines of text.
+    best_of_all = format_of(file, options)
+    if best_of_all is not None and kind.setting not in best_of_all.KINDS and not file.is_binary:
+        raise EdgeCacheError(f"By its content, {file.path} is {' or '.join(best_of_all.KINDS)}, not {kind.setting}.")
+
+    best_for_kind = format_of(file, options, kind.setting)
+    if best_for_kind is not None:
+        table: RoleTable = best_for_kind.read(file, kind, options)
         return table
-    if kind.setting == "trace" and options.trace_format == "auto" and source.is_binary:
+    if kind.setting == "trace" and options.trace_format == "auto" and file.is_binary:
         raise EdgeCacheError(
-            f"The trace {source.path} is not text. The binary forms read are Parquet, .npy, "
+            f"The trace {file.path} is not text. The binary forms read are Parquet, .npy, "
             "trace_format=oracle-general and trace_format=int32-be."
         )
-    raise EdgeCacheError(f"The {kind.setting} file {source.path} is neither text nor whole Parquet.")
+    raise EdgeCacheError(f"The {kind.setting} file {file.path} is neither text nor whole Parquet.")

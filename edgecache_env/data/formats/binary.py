@@ -3,21 +3,36 @@
 import numpy as np
 import pyarrow as pa
 
+from edgecache_env.data.data_file import DataFile
 from edgecache_env.data.limits import check_limit
-from edgecache_env.data.records import Reading
-from edgecache_env.data.source import Source
-from edgecache_env.data.table import Table
+from edgecache_env.data.records import ReadingReport
+from edgecache_env.data.table import (
+    RoleTable,
+)
 from edgecache_env.errors import EdgeCacheError
+from edgecache_env.support.arrays import Array
 
 
-def read_records(source: Source, form: str, record: np.dtype[np.void]) -> Table:
-    data, path = source.data, source.path
-    if not source.is_binary or data.startswith(b"\x93NUMPY"):
-        raise EdgeCacheError(f"{path} is not {form} records, but text, Parquet or .npy. Leave trace_format out.")
-    rows, rest = divmod(len(data), record.itemsize)
-    check_limit("rows", rows, path)
-    if rest or not rows:
-        raise EdgeCacheError(f"{path}, record {rows + 1}: cut short at {rest} of {record.itemsize} bytes.")
-    records, names = np.frombuffer(data, record), record.names or ()
-    columns = {name: pa.chunked_array([records[name].astype(record[name].newbyteorder("="))]) for name in names}
-    return Table(columns, Reading(form, {name: name for name in names}), path, "record")
+def read_records(file: DataFile, format_name: str, record_type: np.dtype[np.void]) -> RoleTable:
+    """The table of a file that is nothing but records of this type. The fields' names are the columns' roles."""
+    if not file.is_binary or file.data.startswith(np.lib.format.MAGIC_PREFIX):
+        raise EdgeCacheError(
+            f"{file.path} is not {format_name} records, but text, Parquet or .npy. Leave trace_format out."
+        )
+    rows, bytes_left = divmod(len(file.data), record_type.itemsize)
+    check_limit("rows", rows, file.path)
+    if bytes_left or not rows:
+        raise EdgeCacheError(
+            f"{file.path}, record {rows + 1}: cut short at {bytes_left} of {record_type.itemsize} bytes."
+        )
+    records = np.frombuffer(file.data, record_type)
+    roles = record_type.names
+    assert roles is not None
+    columns = {role: pa.chunked_array([in_native_byte_order(records[role])]) for role in roles}
+    reading = ReadingReport(format_name, columns={role: role for role in roles})
+    return RoleTable(columns, reading, where=file.path, row_word="record")
+
+
+def in_native_byte_order(values: Array) -> Array:
+    """The same values in this machine's byte order, which is the only one that Arrow takes."""
+    return values.astype(values.dtype.newbyteorder("="))

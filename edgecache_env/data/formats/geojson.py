@@ -1,67 +1,132 @@
-"""GeoJSON's point features."""
+"""GeoJSON: a collection of features, whose points are sites."""
 
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from edgecache_env.data.formats.json_lines import as_text, parse
+from edgecache_env.data.data_file import ClaimStrength, DataFile
+from edgecache_env.data.formats.json_lines import as_text, parse_json
 from edgecache_env.data.limits import check_limit
-from edgecache_env.data.records import Reading
-from edgecache_env.data.roles import Kind
-from edgecache_env.data.source import Evidence, Source
-from edgecache_env.data.table import Table
+from edgecache_env.data.records import ReadingReport
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import (
+    RoleTable,
+)
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 
 KINDS = ("sites",)
-_IDS = ("id", "cell", "cell_id", "site", "site_id")
+_SIGN_OF_GEOJSON = rb'"type"\s*:\s*"FeatureCollection"|"features"\s*:\s*\['
+_SYSTEMS_IN_DEGREES = "CRS84|4326|4258|4269"  # WGS 84 under two names, and its near equals ETRS89 and NAD83
+_ID_PROPERTIES = ("id", "cell", "cell_id", "site", "site_id")
 
 
-def claim(source: Source, options: Scenario) -> Evidence:
-    marks = rb'"type"\s*:\s*"FeatureCollection"|"features"\s*:\s*\['
-    return (
-        Evidence.CONTENT if source.head.lstrip().startswith(b"{") and re.search(marks, source.head) else Evidence.NONE
+class _Point(NamedTuple):
+    """A point's coordinates, as text."""
+
+    lon: str | None
+    lat: str | None
+
+
+def claim(file: DataFile, options: Scenario) -> ClaimStrength:
+    if file.head.lstrip().startswith(b"{") and re.search(_SIGN_OF_GEOJSON, file.head):
+        return ClaimStrength.CONTENT
+    return ClaimStrength.NONE
+
+
+def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
+    """A row for each feature that is a point. The other features are bad rows."""
+    point_features = []
+    points = []
+    point_numbers = []
+    other_numbers = []
+    for number, feature in enumerate(_read_features(file), start=1):
+        point = _point_of(feature)
+        if point is None:
+            other_numbers.append(number)
+        else:
+            point_features.append(feature)
+            points.append(point)
+            point_numbers.append(number)
+
+    columns = {
+        "lon": pa.chunked_array([[point.lon for point in points]], pa.string()),
+        "lat": pa.chunked_array([[point.lat for point in points]], pa.string()),
+    }
+    column_names = {"lon": "coordinate 1", "lat": "coordinate 2"}
+    id_property = _find_id_property(point_features, given=kind.mapping(options).cell, where=file.path)
+    if id_property is not None:
+        ids = [as_text(_property_of(feature, id_property)) for feature in point_features]
+        columns["cell"] = pa.chunked_array([ids], pa.string())
+        column_names["cell"] = id_property
+
+    return RoleTable(
+        columns,
+        ReadingReport("GeoJSON", columns=column_names),
+        where=file.path,
+        row_word="feature",
+        row_numbers=np.array(point_numbers),
+        format_settings={"decimal": "."},
+        unreadable={"the feature is not a point": other_numbers} if other_numbers else {},
     )
 
 
-def read(source: Source, kind: Kind, options: Scenario) -> Table:
-    where, text = source.path, source.text or b""
-    check_limit("bytes of GeoJSON", len(text), where)
+def _read_features(file: DataFile) -> list[Any]:
+    """The file's features. There must be some, and their coordinates must be degrees."""
+    assert file.text is not None
+    check_limit("bytes of GeoJSON", len(file.text), file.path)
     try:
-        whole = parse(text)
+        collection = parse_json(file.text)
     except RecursionError:
-        raise EdgeCacheError(f"{where} is nested too deeply to be GeoJSON.") from None
+        raise EdgeCacheError(f"{file.path} is nested too deeply to be GeoJSON.") from None
     except ValueError as error:
-        raise EdgeCacheError(f"{where} is not valid JSON: {error}.") from None
-    features, system = whole.get("features"), _field(_field(_field(whole, "crs"), "properties"), "name")
+        raise EdgeCacheError(f"{file.path} is not valid JSON: {error}.") from None
+
+    features = collection.get("features")
     if not isinstance(features, list) or not features:
-        raise EdgeCacheError(f"{where} holds no features.")
-    if isinstance(system, str) and not re.search("CRS84|4326|4258|4269", system):
-        raise EdgeCacheError(f"{where} has the coordinate system {system!r:.60}. Save it in WGS 84 degrees.")
-    points = {number: _point(feature) for number, feature in enumerate(features, 1)}
-    good = {number: point for number, point in points.items() if point}
-    lon, lat = (pa.chunked_array([[point[axis] for point in good.values()]], pa.string()) for axis in range(2))
-    columns, names = {"lon": lon, "lat": lat}, {"lon": "coordinate 1", "lat": "coordinate 2"}
-    given = kind.mapping(options).cell
-    for key in _IDS if given is None else [str(given)] * (given != ""):
-        found = [_field(_field(features[n - 1], "properties"), key) or _field(features[n - 1], key) for n in good]
-        if all(isinstance(name, str) for name in found):
-            columns["cell"], names["cell"] = pa.chunked_array([list(map(as_text, found))], pa.string()), key
-            break
-        if given:
-            raise EdgeCacheError(f"{where}: not every feature has the property {key!r} that sites_columns.cell names.")
-    others = {"the feature is not a point": [n for n in points if n not in good]} if len(good) < len(points) else {}
-    return Table(columns, Reading("GeoJSON", names), where, "feature", np.array(list(good)), {"decimal": "."}, others)
+        raise EdgeCacheError(f"{file.path} holds no features.")
+    system_properties = _member(collection.get("crs"), "properties")
+    system = _member(system_properties, "name")
+    if isinstance(system, str) and not re.search(_SYSTEMS_IN_DEGREES, system):
+        raise EdgeCacheError(f"{file.path} has the coordinate system {system!r:.60}. Save it in WGS 84 degrees.")
+    return features
 
 
-def _field(value: Any, name: str) -> Any:
+def _point_of(feature: Any) -> _Point | None:
+    """A feature's position, if it is a point."""
+    geometry = _member(feature, "geometry")
+    coordinates = _member(geometry, "coordinates")
+    if _member(geometry, "type") != "Point" or not isinstance(coordinates, list) or len(coordinates) < 2:
+        return None
+    if not all(isinstance(value, str) for value in coordinates):  # `parse_json` gives numbers as text.
+        return None
+    return _Point(lon=as_text(coordinates[0]), lat=as_text(coordinates[1]))
+
+
+def _find_id_property(features: list[Any], given: str | int | None, where: object) -> str | None:
+    """The property that holds the sites' ids: the one that the user gave, or a usual one that every feature has."""
+
+    def is_in_every_feature(name: str) -> bool:
+        return all(isinstance(_property_of(feature, name), str) for feature in features)
+
+    if given is None:
+        return next((name for name in _ID_PROPERTIES if is_in_every_feature(name)), None)
+    if given == "":
+        return None
+    name = str(given)
+    if not is_in_every_feature(name):
+        raise EdgeCacheError(f"{where}: not every feature has the property {name!r} that sites_columns.cell names.")
+    return name
+
+
+def _property_of(feature: Any, name: str) -> Any:
+    """A value from a feature's properties, or else from the feature itself, where GeoJSON keeps its `id`."""
+    value = _member(_member(feature, "properties"), name)
+    return value if value else _member(feature, name)
+
+
+def _member(value: Any, name: str) -> Any:
+    """A member of a JSON object. None if it has no such member, or is no object."""
     return value.get(name) if isinstance(value, dict) else None
-
-
-def _point(feature: Any) -> list[str | None]:
-    geometry = _field(feature, "geometry")
-    pair = _field(geometry, "coordinates")
-    is_pair = isinstance(pair, list) and len(pair) > 1 and all(isinstance(value, str) for value in pair)
-    return list(map(as_text, pair[:2])) if is_pair and _field(geometry, "type") == "Point" else []

@@ -1,44 +1,62 @@
-"""cache2k's traces: one big-endian 32-bit id a request."""
+"""cache2k's traces: one big-endian 32-bit id a request.
+
+Any bytes can be read so. Reading therefore checks that the first ids do not look like something else.
+"""
 
 import numpy as np
 
+from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.formats.binary import read_records
-from edgecache_env.data.roles import Kind
-from edgecache_env.data.source import Evidence, Source
-from edgecache_env.data.table import Table
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import (
+    RoleTable,
+)
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import IntArray
 
 KINDS = ("trace",)
+_RECORD = np.dtype([("item", ">i4")])
+_IDS_CHECKED = 4000
+_IDS_SHOWN = 8
+_MOST_FIELDS = 16  # of 32 bits, in the wider records that are looked for
+_LEAST_RECORDS = 8  # Fewer show no pattern.
 
 
-def claim(source: Source, options: Scenario) -> Evidence:
-    if options.trace_format != "auto":
-        return Evidence.SETTING if options.trace_format == "int32-be" else Evidence.NONE
-    return Evidence.NAME if ".trc.bin" in source.path.name and source.is_binary else Evidence.NONE
+def claim(file: DataFile, options: Scenario) -> ClaimStrength:
+    if options.trace_format == "int32-be":
+        return ClaimStrength.SETTING
+    if options.trace_format == "auto" and ".trc.bin" in file.path.name and file.is_binary:
+        return ClaimStrength.NAME
+    return ClaimStrength.NONE
 
 
-def read(source: Source, kind: Kind, options: Scenario) -> Table:
-    table = read_records(source, "int32-be", np.dtype([("item", ">i4")]))
-    first = np.frombuffer(source.data, ">u4", min(len(table), 4000))
-    if _is_little_endian(first) or _has_fields(first):
+def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
+    table = read_records(file, "int32-be", _RECORD)
+    first_ids = np.frombuffer(file.data, ">u4", count=min(len(table), _IDS_CHECKED))
+    if _is_little_endian(first_ids) or _has_wider_records(first_ids):
         raise EdgeCacheError(
-            f"{source.path} is not int32-be, but has another byte order or wider records: "
-            f"read so, its first ids are {first[:8].tolist()}."
+            f"{file.path} is not int32-be, but has another byte order or wider records: "
+            f"read so, its first ids are {first_ids[:_IDS_SHOWN].tolist()}."
         )
     return table
 
 
 def _is_little_endian(values: IntArray) -> bool:
+    """Whether most of the values other than 0 are far smaller with their bytes reversed."""
     values = values[values > 0]
-    return bool(2 * (values.byteswap() < values // 64).sum() > len(values))
+    is_far_smaller_reversed = values.byteswap() < values // 64
+    return bool(is_far_smaller_reversed.sum() > len(values) / 2)
 
 
-def _has_fields(values: IntArray) -> bool:
-    """Whether, at some width of record, one place always holds far larger numbers than another."""
-    for width in range(2, min(17, len(values) // 8 + 1)):
-        records = values[: len(values) // width * width].reshape(-1, width)
-        if records.min(axis=0).max() > 1000 * (float(records.max(axis=0).min()) + 1000):
+def _has_wider_records(values: IntArray) -> bool:
+    """Whether, cut into records of several fields, one field always holds far larger numbers than another."""
+    most_fields = min(_MOST_FIELDS, len(values) // _LEAST_RECORDS)
+    for fields in range(2, most_fields + 1):
+        whole_records = len(values) // fields
+        records = values[: whole_records * fields].reshape(whole_records, fields)
+        floor_of_largest_field = records.min(axis=0).max()
+        ceiling_of_smallest_field = float(records.max(axis=0).min())
+        if floor_of_largest_field > 1000 * (ceiling_of_smallest_field + 1000):
             return True
     return False

@@ -2,32 +2,43 @@
 
 import re
 
-from edgecache_env.data.formats.delimited import read_laid_out
-from edgecache_env.data.formats.layout import BLANK, Layout
-from edgecache_env.data.formats.lines import split_lines
-from edgecache_env.data.roles import Kind
-from edgecache_env.data.source import Evidence, Source
-from edgecache_env.data.table import Table
+from edgecache_env.data.data_file import ClaimStrength, DataFile
+from edgecache_env.data.formats.delimited import read_with_layout
+from edgecache_env.data.formats.layout import TextLayout
+from edgecache_env.data.formats.lines import BLANK, split_lines
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import (
+    RoleTable,
+)
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 
 KINDS = ("movement",)
-_HEADER = ["latitude", "longitude", "", "altitude", "", "date", "time"]
-_PREAMBLE = 6
+_HEADER = ["latitude", "longitude", "", "altitude", "", "date", "time"]  # The file itself has none.
+_PREAMBLE_LINES = 6
+_HEAD_LINES = 50
+_OTHER_DELIMITERS = ";\t|"  # GeoLife has commas, but a spreadsheet may have saved the file again.
 
 
-def claim(source: Source, options: Scenario) -> Evidence:
-    return Evidence.CONTENT if source.head.lstrip(b'\n "').lower().startswith(b"geolife trajectory") else Evidence.NONE
+def claim(file: DataFile, options: Scenario) -> ClaimStrength:
+    is_geolife = file.head.lstrip(b'\n "').lower().startswith(b"geolife trajectory")
+    return ClaimStrength.CONTENT if is_geolife else ClaimStrength.NONE
 
 
-def read(source: Source, kind: Kind, options: Scenario) -> Table:
-    text = source.text or b""
-    lines = split_lines(text, source.path)
-    head = lines[:50].to_pylist()
-    filled = [index for index, line in enumerate(head) if not re.match(BLANK, line.rstrip("\n"))]
-    if len(filled) <= _PREAMBLE:
-        raise EdgeCacheError(f"{source.path} holds no positions.")
-    first = filled[_PREAMBLE]
-    delimiter = next((mark for mark in ";\t|" if mark in head[first]), ",")
-    roles = kind.assign(_HEADER, kind.mapping(options), source.path)
-    return read_laid_out(text, lines, Layout("GeoLife", delimiter, first, _HEADER, roles, _PREAMBLE), source.path)
+def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
+    assert file.text is not None
+    lines = split_lines(file.text, file.path)
+    head = lines[:_HEAD_LINES].to_pylist()
+    filled_lines = [index for index, line in enumerate(head) if not re.match(BLANK, line.rstrip("\n"))]
+    if len(filled_lines) <= _PREAMBLE_LINES:
+        raise EdgeCacheError(f"{file.path} holds no positions.")
+    first_data_line = filled_lines[_PREAMBLE_LINES]
+    layout = TextLayout(
+        format="GeoLife",
+        delimiter=next((delimiter for delimiter in _OTHER_DELIMITERS if delimiter in head[first_data_line]), ","),
+        first_data_line=first_data_line,
+        header=_HEADER,
+        roles=kind.find_roles(_HEADER, kind.mapping(options), file.path),
+        title_lines=_PREAMBLE_LINES,
+    )
+    return read_with_layout(file.text, lines, layout, file.path)

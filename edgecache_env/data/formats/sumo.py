@@ -1,57 +1,70 @@
-"""SUMO's floating-car XML."""
+"""SUMO's floating-car XML: a <timestep> for each time, which holds the position of each <vehicle> and <person>."""
 
 import re
 from collections import defaultdict
+from pathlib import Path
 from xml.parsers import expat
 
+from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.limits import check_limit
-from edgecache_env.data.records import Reading
-from edgecache_env.data.roles import Kind
-from edgecache_env.data.source import Evidence, Source
-from edgecache_env.data.table import Table, from_rows
+from edgecache_env.data.records import ReadingReport
+from edgecache_env.data.roles import TableKind
+from edgecache_env.data.table import (
+    RoleTable,
+    from_simulator_rows,
+)
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 
 KINDS = ("movement",)
+_START_OF_XML = rb"\s*<(\?xml|!|fcd-export|timestep)"
+_DEGREES_OPTION = rb'<fcd-output\.geo\s+value="true"'  # SUMO writes its options into a comment at the top.
 
 
-def claim(source: Source, options: Scenario) -> Evidence:
-    return Evidence.CONTENT if re.match(rb"\s*<(\?xml|!|fcd-export|timestep)", source.head) else Evidence.NONE
+def claim(file: DataFile, options: Scenario) -> ClaimStrength:
+    return ClaimStrength.CONTENT if re.match(_START_OF_XML, file.head) else ClaimStrength.NONE
 
 
-def read(source: Source, kind: Kind, options: Scenario) -> Table:
-    text, path = source.text or b"", source.path
-    parser, rows, now, others = (
-        expat.ParserCreate("utf-8"),
-        list[tuple[object, ...]](),
-        [""],
-        defaultdict[str, int](int),
-    )
+def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
+    assert file.text is not None
+    rows, other_elements = _parse_positions(file.text, file.path)
+    if re.search(_DEGREES_OPTION, file.head):
+        attribute_of_role = {"user": "id", "time": "time", "lon": "x", "lat": "y"}
+    else:
+        attribute_of_role = {"user": "id", "time": "time", "x": "x", "y": "y"}
+    reading = ReadingReport("SUMO floating-car XML", columns=attribute_of_role, skipped=other_elements)
+    return from_simulator_rows(rows, tuple(attribute_of_role), reading, file.path)
 
-    def element(name: str, attributes: dict[str, str]) -> None:
+
+def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]], dict[str, int]]:
+    """Rows of line, user, time, x and y; and how many there were of each element that is not used."""
+    parser = expat.ParserCreate("utf-8")
+    rows: list[tuple[object, ...]] = []
+    other_elements: defaultdict[str, int] = defaultdict(int)
+    time = ""
+
+    def start_element(name: str, attributes: dict[str, str]) -> None:
+        nonlocal time
         if name == "timestep":
-            now[0] = attributes.get("time", "")
+            time = attributes.get("time", "")
         elif name in ("vehicle", "person"):
-            user = ("person " if name == "person" and "id" in attributes else "") + attributes.get("id", "")
-            rows.append((parser.CurrentLineNumber, user, now[0], attributes.get("x", ""), attributes.get("y", "")))
+            user = attributes.get("id", "")
+            if name == "person" and "id" in attributes:  # A person and a vehicle may have the same id.
+                user = f"person {user}"
+            rows.append((parser.CurrentLineNumber, user, time, attributes.get("x", ""), attributes.get("y", "")))
             check_limit("rows", len(rows), path)
         elif name != "fcd-export":
-            others[f"<{name}> elements"] += 1
+            other_elements[f"<{name}> elements"] += 1
 
-    def refuse_entities(*_: object) -> None:
+    def refuse_document_type(*_: object) -> None:
         raise EdgeCacheError(f"{path}, line {parser.CurrentLineNumber}: XML entities and document types are refused.")
 
-    parser.StartElementHandler, parser.StartDoctypeDeclHandler = element, refuse_entities
+    parser.StartElementHandler = start_element
+    parser.StartDoctypeDeclHandler = refuse_document_type
+    if text.lstrip().startswith(b"<?xml"):  # XML allows nothing before its declaration.
+        text = text.lstrip()
     try:
-        parser.Parse(text.lstrip() if text.lstrip().startswith(b"<?xml") else text, True)
+        parser.Parse(text, True)
     except expat.ExpatError as error:
         raise EdgeCacheError(f"{path} is not well-formed XML: {error}.") from None
-    # SUMO copies its options into a comment at the top.
-    geographic = re.search(rb'<fcd-output\.geo\s+value="true"', source.head)
-    roles = ("user", "time", *(("lon", "lat") if geographic else ("x", "y")))
-    return from_rows(
-        rows,
-        roles,
-        Reading("SUMO floating-car XML", dict(zip(roles, ("id", "time", "x", "y"), strict=True)), dict(others)),
-        path,
-    )
+    return rows, dict(other_elements)

@@ -46,7 +46,7 @@ class _Jump:
 
 
 @dataclass(slots=True)
-class _Move:
+class _Setdest:
     """A `setdest` command: at `time`, the node sets off for x and y, at `speed` in m/s."""
 
     line: int
@@ -76,16 +76,16 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
         raise EdgeCacheError(f"{file.path}, line {unreadable[0]}: {_NO_COMMAND}. {HOW_TO_SKIP}")
 
     tracks = {node: _play(commands, f"{file.path}, node {node}") for node, commands in commands_of_node.items()}
-    moves = sum(isinstance(command, _Move) for commands in commands_of_node.values() for command in commands)
+    moves = sum(isinstance(command, _Setdest) for commands in commands_of_node.values() for command in commands)
     reading = ReadingReport(f"ns-2, with {moves} moves").with_skipped({"blank, comment and $god_ lines": ignored_lines})
     table = from_simulator_rows(_rows_of(tracks), ("user", "time", "x", "y"), reading, file.path)
     return replace(table, unreadable={_NO_COMMAND: unreadable} if unreadable else {})
 
 
-def _parse_commands(file: DataFile) -> tuple[dict[str, list[_Jump | _Move]], int, list[int]]:
+def _parse_commands(file: DataFile) -> tuple[dict[str, list[_Jump | _Setdest]], int, list[int]]:
     """Each node's commands; how many lines say nothing of movement; and the numbers of the unreadable lines."""
     assert file.text is not None
-    commands_of_node: defaultdict[str, list[_Jump | _Move]] = defaultdict(list)
+    commands_of_node: defaultdict[str, list[_Jump | _Setdest]] = defaultdict(list)
     ignored_lines = 0
     unreadable = []
     for number, line in enumerate(split_lines(file.text, file.path).to_pylist(), start=1):
@@ -94,7 +94,7 @@ def _parse_commands(file: DataFile) -> tuple[dict[str, list[_Jump | _Move]], int
         if move:
             time, node, x, y, speed = move.groups()
             if float(speed) >= 0:
-                commands_of_node[node].append(_Move(number, float(time), float(x), float(y), float(speed)))
+                commands_of_node[node].append(_Setdest(number, float(time), float(x), float(y), float(speed)))
                 continue
         jump = _SET.fullmatch(line)
         if jump:
@@ -108,19 +108,19 @@ def _parse_commands(file: DataFile) -> tuple[dict[str, list[_Jump | _Move]], int
     return commands_of_node, ignored_lines, unreadable
 
 
-def _play(commands: list[_Jump | _Move], where: str) -> list[_Corner]:
+def _play(commands: list[_Jump | _Setdest], where: str) -> list[_Corner]:
     """The corners of the path on which one node's commands take it. A new command cuts the last move short."""
     commands = sorted(commands, key=attrgetter("time"))  # Those at the same time keep the order of their lines.
     track = [_first_corner(commands, where)]
     for command in commands:
-        if isinstance(command, _Move):
+        if isinstance(command, _Setdest):
             _add_move(track, command)
         elif command.time > 0 and command.axis != "Z":  # Earlier jumps gave the first corner, and height is ignored.
             _add_jump(track, command)
     return track
 
 
-def _first_corner(commands: list[_Jump | _Move], where: str) -> _Corner:
+def _first_corner(commands: list[_Jump | _Setdest], where: str) -> _Corner:
     """Where the node is at time 0, by the `set` commands up to then."""
     start = {command.axis: command.value for command in commands if command.time <= 0 and isinstance(command, _Jump)}
     line = commands[0].line
@@ -129,7 +129,7 @@ def _first_corner(commands: list[_Jump | _Move], where: str) -> _Corner:
     return _Corner(line, 0.0, start["X"], start["Y"])
 
 
-def _add_move(track: list[_Corner], move: _Move) -> None:
+def _add_move(track: list[_Corner], move: _Setdest) -> None:
     """Add the corner at which the node sets off, and the one at which it will arrive."""
     x, y = _interrupt(track, move.time)
     track.append(_Corner(move.line, move.time, x, y))

@@ -1,4 +1,4 @@
-"""Which seeds serve what."""
+"""The ranges of seeds for training, validation and testing, and the seeds that are derived from others."""
 
 import hashlib
 
@@ -8,14 +8,17 @@ from numpy.random import Generator
 TRAINING_SEEDS = range(1_000_000_000, 2_000_000_000)
 VALIDATION_SEEDS = range(2_000_000_000, 3_000_000_000)
 TEST_SEEDS = range(3_000_000_000, 4_000_000_000)
-_UNSEEDED = 2**62
+_FIRST_UNSEEDED = 2**62
 
 
 def episode_seed(given: int | None, rng: Generator) -> int:
     """The seed of a reset. Without one, it is drawn from a range that no one names by hand."""
-    return int(rng.integers(_UNSEEDED, 2 * _UNSEEDED)) if given is None else given
+    if given is not None:
+        return given
+    return int(rng.integers(_FIRST_UNSEEDED, 2 * _FIRST_UNSEEDED))
 
 
 def policy_seed(world_seed: int) -> int:
     """A policy's seed for an episode. It is not the world's, which would rebuild every request."""
-    return int.from_bytes(hashlib.sha256(f"policy {world_seed}".encode()).digest()[:4], "big")
+    digest = hashlib.sha256(f"policy {world_seed}".encode()).digest()
+    return int.from_bytes(digest[:4], "big")  # 32 bits

@@ -1,8 +1,11 @@
 """Finds the mobility and demand models that a scenario names, and what they add to the observation.
 
-Besides `build`, a model's file may have `signal_shapes(scenario)`, for entries that change from slot to slot, and
-`constant_shapes(scenario)`, for those that last the episode. A demand gives the former with its `Requests`, and a
-mobility from `signals()`, for the slots since the last call. Both give the latter as their `constants`.
+A model can add two kinds of entry. Besides `build`, its module then has a function that declares their shapes.
+
+- *Signals* change from slot to slot, and `signal_shapes(scenario)` declares them. A demand gives them with its
+  `Requests`. A mobility gives them from its method `signals()`, for the slots since the last call.
+- *Constants* last the episode, and `constant_shapes(scenario)` declares them. Either kind of model gives them as its
+  attribute `constants`.
 """
 
 from functools import cache
@@ -15,21 +18,32 @@ Shapes = dict[str, tuple[int, ...]]
 
 
 @cache
-def model(part: str, name: str) -> Any:
-    """A model's file is named for its value of the setting, so listing that value in `Scenario` registers it."""
+def model_module(part: str, name: str) -> Any:
+    """The module of a "mobility" or "demand" model.
+
+    It is named for its value of the setting, so listing that value in `Scenario` registers it.
+    """
     return import_module(f"edgecache_env.world.{part}.{name.replace('-', '_')}")
 
 
 def signal_shapes(scenario: Scenario) -> Shapes:
-    s = scenario
-    law: Shapes = {"popularity": (s.popularity_rows, s.files), "user_activity": (s.users,)}
-    return (law if s.reveal_popularity else {}) | _declared(s, "signal_shapes")
+    """The shape in one slot of each signal, with those that `reveal_popularity` adds."""
+    shapes: Shapes = {}
+    if scenario.reveal_popularity:
+        shapes["popularity"] = (scenario.popularity_rows, scenario.files)
+        shapes["user_activity"] = (scenario.users,)
+    return shapes | _declared_shapes(scenario, "signal_shapes")
 
 
 def constant_shapes(scenario: Scenario) -> Shapes:
-    return _declared(scenario, "constant_shapes")
+    """The shape of each constant."""
+    return _declared_shapes(scenario, "constant_shapes")
 
 
-def _declared(scenario: Scenario, function: str) -> Shapes:
-    models = model("mobility", scenario.mobility), model("demand", scenario.demand)
-    return {k: v for each in models if hasattr(each, function) for k, v in getattr(each, function)(scenario).items()}
+def _declared_shapes(scenario: Scenario, function_name: str) -> Shapes:
+    """What the function of that name gives in the mobility's module and in the demand's, where they have one."""
+    shapes: Shapes = {}
+    for module in (model_module("mobility", scenario.mobility), model_module("demand", scenario.demand)):
+        if hasattr(module, function_name):
+            shapes |= getattr(module, function_name)(scenario)
+    return shapes

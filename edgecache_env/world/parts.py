@@ -1,5 +1,6 @@
-"""What a world part must do. To use your own, pass its class: `gym.make(id, mobility=MyMobility)`.
+"""The four parts of a world (layout, mobility, radio and demand), and what each must do.
 
+To use your own, pass its class: `gym.make(id, mobility=MyMobility)`.
 Each part is built anew for every episode with a random stream of its own, and is then asked for
 consecutive runs of slots. The last run goes one slot past the episode, for the final observation.
 """
@@ -16,12 +17,12 @@ from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True)
 class Site:
-    """What is known when an episode starts.
+    """Where the cells and users are as an episode starts, and who belongs together. Radio and demand start from it.
 
     Attributes:
         cell_positions: metres, [cells, 2].
         user_positions: metres, [users, 2], in the first slot.
-        community: each user's, [users].
+        community: the number of each user's community, [users].
     """
 
     cell_positions: FloatArray
@@ -38,9 +39,11 @@ class Requests:
         files: [slots, max_requests, flexibility], the files that would do; −1 is outside the catalog.
         signals: further entries of the observation, each [slots, ...]. With `reveal_popularity` they
             are `popularity` [slots, communities, files] and `user_activity` [slots, users].
-        size_bytes, cell: a trace's, [slots, max_requests]. The size counts for files outside the catalog.
-        is_new, server: a rolling catalog's, [slots, max_requests]: whether the request gives its file that number, and
-            where the file lives.
+        size_bytes: from a trace, the size of each request's file, [slots, max_requests]. It counts for files outside
+            the catalog.
+        cell: from a trace, the cell at which each request was made, [slots, max_requests].
+        is_new: with a rolling catalog, whether the request gives its file that number, [slots, max_requests].
+        server: with a rolling catalog, the server that has the request's file, [slots, max_requests].
     """
 
     user: IntArray
@@ -53,19 +56,21 @@ class Requests:
 
 
 class Layout(Protocol):
+    """The part that places the cells. It is a function, not a class."""
+
     def __call__(self, scenario: Scenario, rng: Generator, /) -> FloatArray:
         """The cells' positions in metres, [cells, 2], inside the area."""
 
 
 class Mobility(Protocol):
-    """Built as `Mobility(scenario, rng)`."""
+    """The part that moves the users. It is built as `Mobility(scenario, rng)`."""
 
     def positions(self, slots: int) -> FloatArray:
         """The users' positions in metres in the next slots, [slots, users, 2], inside the area."""
 
 
 class Radio(Protocol):
-    """Built as `Radio(scenario, site, rng)`."""
+    """The part that gives each link its rate. It is built as `Radio(scenario, site, rng)`."""
 
     bandwidth_hz: FloatArray  # [cells]
 
@@ -74,7 +79,7 @@ class Radio(Protocol):
 
 
 class Demand(Protocol):
-    """Built as `Demand(scenario, site, rng)`."""
+    """The part that makes the requests. It is built as `Demand(scenario, site, rng)`."""
 
     def requests(self, slots: int) -> Requests:
         """The requests of the next slots."""

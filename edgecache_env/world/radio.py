@@ -12,97 +12,142 @@ from edgecache_env.world.topology import distances
 
 
 def macro_rates(scenario: Scenario, positions: FloatArray) -> FloatArray:
-    """The macro station reaches everyone, on a band of its own. Bit/s, [slots, users]."""
-    distance = distances(np.array([scenario.macro_position]), positions.reshape(-1, 2)).reshape(positions.shape[:2])
+    """Each user's rate from the macro station in bit/s, [slots, users]. It reaches everyone, on a band of its own."""
+    slots, users, _ = positions.shape
+    station = np.array([scenario.macro_position])
+    distance = distances(station, positions.reshape(-1, 2)).reshape(slots, users)
     return lone_rate(scenario, distance, scenario.macro_power_dbm)
 
 
 def allocate_subcarriers(rsrp_dbm: FloatArray, subcarrier_hz: float) -> FloatArray:
     """Each cell's bandwidth when every sub-carrier goes to the best mean RSRP (Chen et al., eqs. 14, 15).
 
+    RSRP is the reference signal's received power.
+
     Args:
         rsrp_dbm: r, [cells, sub-carriers].
         subcarrier_hz: c, the width of one.
     """
-    return np.bincount(rsrp_dbm.argmax(axis=0), minlength=len(rsrp_dbm)) * float(subcarrier_hz)
+    best_cell = rsrp_dbm.argmax(axis=0)
+    return np.bincount(best_cell, minlength=len(rsrp_dbm)) * float(subcarrier_hz)
 
 
 class PathLossRadio:
-    """The four built-in radio models, which differ in bandwidth and in who interferes."""
+    """The built-in radio. Its four models, the values of the setting `radio`, differ in band and in who interferes.
+
+    Attributes:
+        bandwidth_hz: each cell's band, [cells]. A cell with none reaches no one.
+    """
 
     def __init__(self, scenario: Scenario, site: Site, rng: Generator) -> None:
-        s = self._scenario = scenario
-        self._cells = site.cell_positions
-        self._last: tuple[FloatArray, FloatArray] | None = None  # positions, and their rates
-        self.bandwidth_hz: FloatArray = np.full(s.cells, s.bandwidth_mhz * 1e6)
-        if s.radio == "subcarriers":
-            level_db = 10 * np.log10(snr(s, distances(self._cells, site.user_positions), s.power_dbm))
-            subcarriers = int(1000 * s.bandwidth_mhz / s.subcarrier_khz)
-            fading_db = s.fading_range_db * rng.random((s.cells, subcarriers))
-            rsrp = level_db.mean(axis=1, keepdims=True) + fading_db
-            self.bandwidth_hz = allocate_subcarriers(rsrp, 1000 * s.subcarrier_khz)
+        self._scenario = scenario
+        self._cell_positions = site.cell_positions
+        # The last slot that was worked out, whose rates serve again while no one moves.
+        self._last_positions: FloatArray | None = None
+        self._last_rates: FloatArray | None = None
+        self.bandwidth_hz: FloatArray
+        if scenario.radio == "subcarriers":
+            self.bandwidth_hz = _draw_subcarrier_bands(scenario, site, rng)
+        else:
+            self.bandwidth_hz = np.full(scenario.cells, scenario.bandwidth_mhz * 1e6)
 
     def rates(self, positions: FloatArray) -> FloatArray:
-        s = self._scenario
-        if self._last is not None and (positions[-1] == self._last[0]).all() and (positions == self._last[0]).all():
-            return np.broadcast_to(self._last[1], (len(positions), s.users, s.cells))  # No one has moved.
-        rates = self.rates_at(positions.reshape(-1, 2)).reshape(len(positions), s.users, s.cells)
-        self._last = positions[-1].copy(), rates[-1].copy()
+        """Uncongested rates in bit/s at these positions, [slots, users, cells]; 0 out of reach."""
+        shape = (len(positions), self._scenario.users, self._scenario.cells)
+        if self._last_rates is not None and self._no_one_moves(positions):
+            return np.broadcast_to(self._last_rates, shape)
+        rates = self.rates_at(positions.reshape(-1, 2)).reshape(shape)
+        self._last_positions = positions[-1].copy()
+        self._last_rates = rates[-1].copy()
         return rates
 
-    def rates_at(self, points: FloatArray) -> FloatArray:
-        """[points, cells]."""
-        s = self._scenario
-        # Most pairs are out of reach, so the formulas run on a list of those that are not.
-        link, distance = np.empty(len(points) * s.cells, np.uint32), np.empty(len(points) * s.cells)
-        reach = np.where(self.bandwidth_hz > 0, s.reach_m**2, -1.0)
-        count = _links_in_reach(points, self._cells, reach, link, distance)
-        link, distance = link[:count], np.sqrt(distance[:count], out=distance[:count])
+    def _no_one_moves(self, positions: FloatArray) -> bool:
+        # One slot is compared first, which is quick and nearly always settles it.
+        return bool((positions[-1] == self._last_positions).all() and (positions == self._last_positions).all())
 
-        out = np.zeros((len(points), s.cells), np.float32)
-        if s.radio == "fixed":
-            _scatter(np.full(count, 1e6 * s.link_mbps), link, out.ravel())
-        else:
-            sinr = snr(s, distance, s.power_dbm)
-            if s.radio == "interference":
-                sinr /= 1 + (np.bincount(link // s.cells, sinr)[link // s.cells] - sinr)
-            band = self.bandwidth_hz[link % s.cells] if s.radio == "subcarriers" else 1e6 * s.bandwidth_mhz
-            _scatter(shannon_rate(s, sinr, band), link, out.ravel())
-        if s.association == "nearest":
-            _keep_nearest(link, link // s.cells, distance, out.ravel())
-        return out
+    def rates_at(self, points: FloatArray) -> FloatArray:
+        """The rate in bit/s from each cell at each point, [points, cells]; 0 out of reach."""
+        scenario = self._scenario
+        # Most pairs are out of reach, so the formulas run on a list of those that are not.
+        link, distance = self._links_in_reach(points)
+        rates = np.zeros((len(points), scenario.cells), np.float32)
+        _scatter(self._link_rates(link, distance), link, rates.ravel())
+        if scenario.association == "nearest":
+            _keep_nearest(link=link, point=link // scenario.cells, distance=distance, rates=rates.ravel())
+        return rates
+
+    def _links_in_reach(self, points: FloatArray) -> tuple[Array, FloatArray]:
+        """The pairs of a point and a cell that are in reach, each as point × cells + cell, and their distances."""
+        scenario = self._scenario
+        pairs = len(points) * scenario.cells
+        link = np.empty(pairs, np.uint32)
+        squared_distance = np.empty(pairs)
+        squared_reach = np.where(self.bandwidth_hz > 0, scenario.reach_m**2, -1.0)
+        count = _list_links(points, self._cell_positions, squared_reach, link, squared_distance)
+        listed = squared_distance[:count]
+        return link[:count], np.sqrt(listed, out=listed)
+
+    def _link_rates(self, link: Array, distance: FloatArray) -> FloatArray:
+        """The rate in bit/s of each listed link."""
+        scenario = self._scenario
+        if scenario.radio == "fixed":
+            return np.full(len(link), 1e6 * scenario.link_mbps)
+        sinr = snr(scenario, distance, scenario.power_dbm)
+        if scenario.radio == "interference":  # Every other cell in reach of the point interferes.
+            point = link // scenario.cells
+            from_all_cells = np.bincount(point, weights=sinr)[point]
+            sinr /= 1 + (from_all_cells - sinr)
+        if scenario.radio == "subcarriers":
+            cell = link % scenario.cells
+            return shannon_rate(scenario, sinr, self.bandwidth_hz[cell])
+        return shannon_rate(scenario, sinr, 1e6 * scenario.bandwidth_mhz)
+
+
+def _draw_subcarrier_bands(scenario: Scenario, site: Site, rng: Generator) -> FloatArray:
+    """Each cell's band in Hz. A cell's RSRP is its mean level at the users, plus fading drawn for each sub-carrier."""
+    distance = distances(site.cell_positions, site.user_positions)
+    level_db = 10 * np.log10(snr(scenario, distance, scenario.power_dbm))
+    subcarriers = int(1000 * scenario.bandwidth_mhz / scenario.subcarrier_khz)
+    fading_db = scenario.fading_range_db * rng.random((scenario.cells, subcarriers))
+    rsrp = level_db.mean(axis=1, keepdims=True) + fading_db
+    return allocate_subcarriers(rsrp, subcarrier_hz=1000 * scenario.subcarrier_khz)
 
 
 @lean_kernel
-def _links_in_reach(
-    points: FloatArray, cells: FloatArray, squared_reach: FloatArray, link: Array, squared_distance: FloatArray
+def _list_links(
+    points: FloatArray, cells: FloatArray, squared_reach: FloatArray, out_link: Array, out_squared_distance: FloatArray
 ) -> int:
     """List the flat indices into [points, cells] of the pairs in reach. Returns how many there are."""
     count = 0
     for point in range(len(points)):
-        x, y = points[point, 0], points[point, 1]
+        x = points[point, 0]
+        y = points[point, 1]
         for cell in range(len(cells)):
-            squared = (x - cells[cell, 0]) ** 2 + (y - cells[cell, 1]) ** 2
-            # An unsigned index spares Numba's test for a negative one.
-            link[np.uint64(count)], squared_distance[np.uint64(count)] = point * len(cells) + cell, squared
-            count += squared <= squared_reach[cell]
+            squared_distance = (x - cells[cell, 0]) ** 2 + (y - cells[cell, 1]) ** 2
+            end = np.uint64(count)  # An unsigned index spares Numba's test for a negative one.
+            out_link[end] = point * len(cells) + cell
+            out_squared_distance[end] = squared_distance
+            # Every pair is written, and the next overwrites one out of reach. A branch would often be mispredicted.
+            count += squared_distance <= squared_reach[cell]
     return count
 
 
 @lean_kernel
-def _scatter(rates: FloatArray, link: Array, out: FloatArray) -> None:
+def _scatter(link_rates: FloatArray, link: Array, rates: FloatArray) -> None:
+    """Write each listed link's rate to its flat index in `rates`."""
     for index in range(len(link)):
-        out[link[index]] = rates[index]
+        rates[link[index]] = link_rates[index]
 
 
 @lean_kernel
-def _keep_nearest(link: Array, point: Array, distance: FloatArray, out: FloatArray) -> None:
-    """Of each point's links, which are listed together, clear all but the shortest."""
+def _keep_nearest(link: Array, point: Array, distance: FloatArray, rates: FloatArray) -> None:
+    """Of each point's links, which are listed together, clear the rates of all but the shortest."""
     nearest = 0
     for index in range(1, len(link)):
         if point[index] != point[nearest]:
             nearest = index
         elif distance[index] < distance[nearest]:
-            out[link[nearest]], nearest = 0, index
+            rates[link[nearest]] = 0
+            nearest = index
         else:
-            out[link[index]] = 0
+            rates[link[index]] = 0

@@ -6,6 +6,9 @@ from numpy.random import Generator
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
 
+# A stream's number is its place here, so new streams go at the end.
+_STREAMS = ("layout", "mobility", "radio", "demand", "catalog", "routing")
+
 
 def permutations(rng: Generator, rows: int, length: int) -> IntArray:
     """Independent orderings of `range(length)`, [rows, length]."""
@@ -13,22 +16,24 @@ def permutations(rng: Generator, rows: int, length: int) -> IntArray:
 
 
 def permutation(rng: Generator, length: int) -> IntArray:
+    """One ordering of `range(length)`."""
     return permutations(rng, 1, length).ravel()
 
 
 def normal(rng: Generator, *shape: int) -> FloatArray:
     """Standard normal values, by Box and Muller's transform."""
-    radius, angle = rng.random((2, *shape))
-    return np.asarray(np.sqrt(-2 * np.log1p(-radius)) * np.cos(2 * np.pi * angle))
+    radius_draw, angle_draw = rng.random((2, *shape))
+    radius = np.sqrt(-2 * np.log1p(-radius_draw))
+    return np.asarray(radius * np.cos(2 * np.pi * angle_draw))
 
 
 def around_one(uniform: FloatArray, spread: float) -> FloatArray:
-    """Uniform in 1 ± `spread`."""
+    """Factors that are uniform in 1 ± `spread`, from uniforms in [0, 1)."""
     return 1 + spread * (2 * uniform - 1)
 
 
 def zipf_law(count: int, exponent: float | FloatArray) -> FloatArray:
-    """P(rank r) ∝ r^−exponent, along the last axis."""
+    """Zipf's law over `count` ranks, P(rank r) ∝ r^−exponent, along the last axis."""
     return normalized(np.arange(1.0, count + 1) ** -exponent)
 
 
@@ -39,19 +44,18 @@ def normalized(weights: FloatArray) -> FloatArray:
 
 
 def pick(law: FloatArray, uniform: FloatArray) -> IntArray:
-    """One index from `law` for each uniform."""
-    return np.minimum(np.searchsorted(np.cumsum(law), uniform, side="right"), len(law) - 1)
-
-
-# A stream's number is its place here, so new streams go at the end.
-_STREAMS = ("layout", "mobility", "radio", "demand", "catalog", "routing")
+    """An index for each uniform, drawn with the chances in `law`."""
+    index = np.searchsorted(np.cumsum(law), uniform, side="right")
+    return np.minimum(index, len(law) - 1)  # Rounding may leave the sum just below 1.
 
 
 def stream_of(seed: int, name: str) -> Generator:
-    """Each part of an episode's world draws from a stream of its own."""
-    return Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(name),))))
+    """The random stream of one part of an episode's world. Each has its own, so none moves another's draws."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(name),))
+    return Generator(np.random.PCG64(sequence))
 
 
 def sizes_from(uniform: FloatArray, scenario: Scenario) -> FloatArray:
-    """Whole bytes, within `size_spread` of the mean."""
-    return np.asarray(np.maximum(np.rint(scenario.file_bytes * around_one(uniform, scenario.size_spread)), 1))
+    """A file size for each uniform: whole bytes, at least 1, within `size_spread` of the mean."""
+    size_bytes = np.rint(scenario.file_bytes * around_one(uniform, scenario.size_spread))
+    return np.asarray(np.maximum(size_bytes, 1))

@@ -7,12 +7,13 @@ import numpy as np
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
 
+# The unit vector of each heading.
 HEADINGS = np.array([[1.0, 0.0], [0.0, 1.0], [-1.0, 0.0], [0.0, -1.0]])  # east, north, west, south
 _STRAIGHT_ON = 2.0  # times as likely as a turn, before each episode's own odds bend it
 
 
 class StreetGrid(NamedTuple):
-    """Junctions are numbered from west to east, row by row from the south.
+    """A square grid of streets. Its junctions are numbered from west to east, row by row from the south.
 
     Attributes:
         junctions: metres, [junctions, 2].
@@ -26,16 +27,25 @@ class StreetGrid(NamedTuple):
 
     @classmethod
     def of(cls, scenario: Scenario) -> "StreetGrid":
-        count = scenario.street_count
-        places = np.stack(np.divmod(np.arange(count**2), count)[::-1], axis=1)
-        following = places[:, None] + HEADINGS.astype(np.int64)
-        inside = ((following >= 0) & (following < count)).all(axis=2)
-        block_m = scenario.area_m / count
-        return cls(
-            (places + 0.5) * block_m, np.where(inside, following[..., 0] + count * following[..., 1], -1), block_m
-        )
+        """The scenario's grid: `street_count` streets each way, the outer ones half a block from the area's edge."""
+        streets = scenario.street_count
+        block_m = scenario.area_m / streets
+        row, column = np.divmod(np.arange(streets**2), streets)
+        coordinates = np.stack([column, row], axis=1)  # in blocks, [junctions, 2]
+
+        neighbor = coordinates[:, None] + HEADINGS.astype(np.int64)  # [junctions, headings, 2]
+        on_grid = ((neighbor >= 0) & (neighbor < streets)).all(axis=2)
+        neighbor_column = neighbor[..., 0]
+        neighbor_row = neighbor[..., 1]
+        ahead = np.where(on_grid, neighbor_column + streets * neighbor_row, -1)
+        return cls(junctions=(coordinates + 0.5) * block_m, ahead=ahead, block_m=block_m)
 
     def turn_weights(self) -> FloatArray:
-        """[junction, heading on arrival, heading on leaving]. No one turns back or leaves the grid."""
-        by_turn = np.array([np.roll([_STRAIGHT_ON, 1, 0, 1], heading) for heading in range(4)])
-        return np.asarray(by_turn * (self.ahead >= 0)[:, None])
+        """The weight of each turn, [junction, heading on arrival, heading on leaving].
+
+        No one turns back or leaves the grid.
+        """
+        by_direction = [_STRAIGHT_ON, 1, 0, 1]  # straight on, left, back, right
+        by_headings = np.array([np.roll(by_direction, arrival) for arrival in range(len(HEADINGS))])
+        has_street = self.ahead >= 0
+        return np.where(has_street[:, None], by_headings, 0.0)

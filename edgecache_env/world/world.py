@@ -1,8 +1,7 @@
 """One episode's world, put together from its parts and made a block of slots at a time."""
 
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
-from edgecache_env.world.demand.trace import hand_over
-from edgecache_env.world.models import model
+from edgecache_env.world.demand.trace import reassign_users
+from edgecache_env.world.models import model_module
 from edgecache_env.world.parts import Demand, Mobility, Radio, Requests, Site
 from edgecache_env.world.radio import PathLossRadio, macro_rates
 from edgecache_env.world.sampling import around_one, sizes_from, stream_of
@@ -20,7 +19,14 @@ from edgecache_env.world.topology import distances, group_nearby, place_cells
 
 
 class Block(NamedTuple):
-    """A run of slots, in metres and bit/s. `route_draw` is a uniform for each request."""
+    """The world in a run of consecutive slots.
+
+    Attributes:
+        positions: the users', in metres, [slots, users, 2].
+        link_rate: bit/s from each cell, or 0 out of reach, [slots, users, cells].
+        macro_rate: bit/s from the macro station, [slots, users].
+        route_draw: with `routing="spread"`, a uniform for each request, [slots, max_requests]; otherwise 0.
+    """
 
     positions: FloatArray
     link_rate: FloatArray
@@ -30,10 +36,12 @@ class Block(NamedTuple):
 
 
 class World:
-    """Everything that the seed decides.
+    """All of an episode that no action changes, and that the seed decides. `advance` gives its slots.
 
     Attributes:
         scenario: with the settings drawn for this episode.
+        site: where the cells and users are at the start, and each user's community.
+        bandwidth_hz: each cell's.
         cluster: each cell's, or −1 where the scenario has none.
         size_bytes, server: each file's.
         backhaul_rate: bit/s, [servers, cells].
@@ -42,88 +50,127 @@ class World:
 
     def __init__(self, setup: Setup, seed: int) -> None:
         setup = setup.drawn(seed)
-        s = self.scenario = setup.scenario
-        parts = self._own_parts = setup.parts
-        self._slots_left = s.slots + 1
+        scenario = setup.scenario
+        self.scenario = scenario
+        self._own_parts = setup.parts
+        self._slots_left = scenario.slots + 1  # The final observation needs one more.
 
-        stream = partial(stream_of, seed)
-        cells = parts.get("layout", place_cells)(s, stream("layout"))
-        cells = self._checked("layout", "positions", cells, (s.cells, 2), 0, s.area_m)
-        self._mobility: Mobility = (
-            parts["mobility"](s, stream("mobility"))
-            if "mobility" in parts
-            else model("mobility", s.mobility).build(setup, seed, stream("mobility"))
-        )
-        self._upcoming = self._positions(1)
-        if s.communities == "cells":
-            community = distances(self._upcoming[0], cells).argmin(axis=1)
-        else:
-            community = np.arange(s.users) % s.community_count
-        self.site = Site(cells, self._upcoming[0], community)
-        self._radio: Radio = parts.get("radio", PathLossRadio)(s, self.site, stream("radio"))
+        cell_positions = self._place_cells(seed)
+        self._mobility = self._build_mobility(setup, seed)
+        # The first slot is drawn early, since radio and demand start from it.
+        self._early_positions = self._draw_positions(1)
+        user_positions = self._early_positions[0]
+        self.site = Site(cell_positions, user_positions, _communities(scenario, user_positions, cell_positions))
+
+        radio_class = self._own_parts.get("radio", PathLossRadio)
+        self._radio: Radio = radio_class(scenario, self.site, stream_of(seed, "radio"))
+        whole_band_hz = 1e6 * scenario.bandwidth_mhz
         self.bandwidth_hz = self._checked(
-            "radio", "bandwidth_hz", self._radio.bandwidth_hz, (s.cells,), 0, 1e6 * s.bandwidth_mhz
+            "radio", "bandwidth_hz", self._radio.bandwidth_hz, shape=(scenario.cells,), low=0, high=whole_band_hz
         )
+        self._demand = self._build_demand(setup, seed)
 
-        self._demand: Demand = (
-            parts["demand"](s, self.site, stream("demand"))
-            if "demand" in parts
-            else model("demand", s.demand).build(setup, seed, self.site, stream("demand"))
-        )
+        # Only a built-in model can add to the observation, or decide the catalog as a trace does.
+        self.constants: dict[str, Array] = {}
+        from_trace: dict[str, Array] = {}
+        if "mobility" not in self._own_parts:
+            self.constants |= getattr(self._mobility, "constants", {})
+        if "demand" not in self._own_parts:
+            self.constants |= getattr(self._demand, "constants", {})
+            from_trace = getattr(self._demand, "catalog", {})
 
-        built_in = [
-            each for name, each in (("mobility", self._mobility), ("demand", self._demand)) if name not in parts
-        ]
-        self.constants = {name: array for each in built_in for name, array in getattr(each, "constants", {}).items()}
-
-        numbered = 0 if s.is_rolling else s.files  # A rolling catalog's draws must not depend on `files`.
-        draws = np.zeros(2 * numbered + s.servers * s.cells)
-        if s.size_spread or s.servers > 1 or s.backhaul_spread:  # Opening a stream is slow.
-            draws = stream("catalog").random(len(draws))
-        size, server, backhaul = draws[:numbered], draws[numbered : 2 * numbered], draws[2 * numbered :]
-        self.size_bytes: FloatArray = sizes_from(size, s)
-        self.server: IntArray = (server * s.servers).astype(np.int64)
-        for name, values in ({} if "demand" in parts else getattr(self._demand, "catalog", {})).items():
-            setattr(self, name, values)  # A trace decides these itself.
-        self.backhaul_rate = 1e6 * s.backhaul_mbps * around_one(backhaul, s.backhaul_spread).reshape(s.servers, s.cells)
-        self.cluster = group_nearby(cells, s.clusters) if s.clusters else np.full(s.cells, -1)
-        self._routing = stream("routing") if s.routing == "spread" else None
+        size_bytes, server, backhaul_rate = _draw_origin(scenario, seed)
+        self.size_bytes: FloatArray = from_trace.get("size_bytes", size_bytes)
+        self.server: IntArray = from_trace.get("server", server)
+        self.backhaul_rate = backhaul_rate
+        if scenario.clusters:
+            self.cluster = group_nearby(cell_positions, scenario.clusters)
+        else:
+            self.cluster = np.full(scenario.cells, -1)
+        self._routing_rng = stream_of(seed, "routing") if scenario.routing == "spread" else None
 
     def advance(self, most: int) -> Block:
-        """The next slots, up to one past the episode's end."""
-        s, slots = self.scenario, min(most, self._slots_left)
+        """The next `most` slots, or those that are left. The last lies one past the episode's end."""
+        scenario = self.scenario
+        slots = min(most, self._slots_left)
         self._slots_left -= slots
-        # The first slot was drawn early, since radio and demand start from it.
-        early, self._upcoming = self._upcoming, self._upcoming[:0]
-        positions = np.concatenate([early, self._positions(slots - len(early))]) if slots > len(early) else early
-        rates = self._radio.rates(positions)
-        rates = self._checked("radio", "rates", rates, (slots, s.users, s.cells), 0, Units.of(s).rate)
-        requests = self._demand.requests(slots)
-        if "demand" in self._own_parts:
-            shape = (slots, s.max_requests)
-            requests = Requests(
-                self._checked("demand", "user", requests.user, shape, -1, s.users - 1),
-                self._checked("demand", "files", requests.files, (*shape, s.flexibility), -1, s.files - 1),
-                requests.signals,
+        positions = self._next_positions(slots)
+        link_rate = self._link_rates(positions)
+        requests = self._next_requests(slots)
+        route_draw = self._routing_rng.random((slots, scenario.max_requests)) if self._routing_rng else 0.0
+        block = Block(positions, link_rate, macro_rates(scenario, positions), requests, route_draw)
+
+        if scenario.mobility == "recorded":
+            present = requests.signals["user_present"] > 0
+            block = _without_absent(scenario, block, present)
+        elif requests.cell is not None:
+            present = np.ones((slots, scenario.users), np.bool_)
+        else:
+            return block  # No user is absent and no request is tied to a cell, so every request keeps its user.
+        if scenario.is_trace:
+            # From `requests`, not the block's, so that those of absent users are handed on and not lost.
+            user = reassign_users(
+                requests, present, block.link_rate, user_positions=positions, cell_positions=self.site.cell_positions
             )
-        route_draw = self._routing.random((slots, s.max_requests)) if self._routing else 0.0
-        if "mobility" not in self._own_parts and hasattr(self._mobility, "signals"):
-            requests = replace(requests, signals={**requests.signals, **self._mobility.signals()})
-        block = Block(positions, rates, macro_rates(s, positions), requests, route_draw)
-        if s.mobility == "recorded":
-            block = _without_absent(s, block, requests.signals["user_present"] > 0)
-        if s.is_trace and (s.mobility == "recorded" or requests.cell is not None):
-            present = block.requests.signals.get("user_present", np.ones((slots, s.users))) > 0
-            users = hand_over(requests, present, block.link_rate, positions, self.site.cell_positions)
-            block = block._replace(requests=replace(block.requests, user=users))
+            block = block._replace(requests=replace(block.requests, user=user))
         return block
 
-    def _positions(self, slots: int) -> FloatArray:
-        s = self.scenario
-        return self._checked("mobility", "positions", self._mobility.positions(slots), (slots, s.users, 2), 0, s.area_m)
+    def _place_cells(self, seed: int) -> FloatArray:
+        scenario = self.scenario
+        layout = self._own_parts.get("layout", place_cells)
+        positions = layout(scenario, stream_of(seed, "layout"))
+        return self._checked("layout", "positions", positions, shape=(scenario.cells, 2), low=0, high=scenario.area_m)
+
+    def _build_mobility(self, setup: Setup, seed: int) -> Mobility:
+        rng = stream_of(seed, "mobility")
+        if "mobility" in self._own_parts:
+            return cast(Mobility, self._own_parts["mobility"](self.scenario, rng))
+        return cast(Mobility, model_module("mobility", self.scenario.mobility).build(setup, seed, rng))
+
+    def _build_demand(self, setup: Setup, seed: int) -> Demand:
+        rng = stream_of(seed, "demand")
+        if "demand" in self._own_parts:
+            return cast(Demand, self._own_parts["demand"](self.scenario, self.site, rng))
+        return cast(Demand, model_module("demand", self.scenario.demand).build(setup, seed, self.site, rng))
+
+    def _next_positions(self, slots: int) -> FloatArray:
+        """The users' positions in the next slots, beginning with the slot that was drawn early if it is unused."""
+        early = self._early_positions
+        self._early_positions = early[:0]  # no slots
+        if slots <= len(early):
+            return early
+        return np.concatenate([early, self._draw_positions(slots - len(early))])
+
+    def _draw_positions(self, slots: int) -> FloatArray:
+        scenario = self.scenario
+        positions = self._mobility.positions(slots)
+        shape = (slots, scenario.users, 2)
+        return self._checked("mobility", "positions", positions, shape, low=0, high=scenario.area_m)
+
+    def _link_rates(self, positions: FloatArray) -> FloatArray:
+        scenario = self.scenario
+        rates = self._radio.rates(positions)
+        shape = (len(positions), scenario.users, scenario.cells)
+        return self._checked("radio", "rates", rates, shape, low=0, high=Units.of(scenario).rate)
+
+    def _next_requests(self, slots: int) -> Requests:
+        """The demand's requests, with the mobility's signals added to its own."""
+        scenario = self.scenario
+        requests = self._demand.requests(slots)
+        if "demand" in self._own_parts:
+            user_shape = (slots, scenario.max_requests)
+            files_shape = (slots, scenario.max_requests, scenario.flexibility)
+            requests = Requests(
+                user=self._checked("demand", "user", requests.user, user_shape, low=-1, high=scenario.users - 1),
+                files=self._checked("demand", "files", requests.files, files_shape, low=-1, high=scenario.files - 1),
+                signals=requests.signals,
+            )
+        if "mobility" not in self._own_parts and hasattr(self._mobility, "signals"):
+            requests = replace(requests, signals={**requests.signals, **self._mobility.signals()})
+        return requests
 
     def _checked(self, part: str, name: str, values: Any, shape: tuple[int, ...], low: float, high: float) -> Array:
-        """Kernels do not check their indices, so what a user's own part returns is checked here."""
+        """What a part returned, as an array. A user's own is checked, since kernels do not check their indices."""
         if part not in self._own_parts:
             return np.asarray(values)
         array = np.array(values, float, order="C")
@@ -134,19 +181,44 @@ class World:
         return array
 
 
+def _communities(scenario: Scenario, user_positions: FloatArray, cell_positions: FloatArray) -> IntArray:
+    """Each user's community: that of the nearest cell with `communities="cells"`, and otherwise dealt in turn."""
+    if scenario.communities == "cells":
+        return np.asarray(distances(user_positions, cell_positions).argmin(axis=1))
+    return np.arange(scenario.users) % scenario.community_count
+
+
+def _draw_origin(scenario: Scenario, seed: int) -> tuple[FloatArray, IntArray, FloatArray]:
+    """Draw each file's size in bytes, each file's server, and the backhaul rates in bit/s, [servers, cells]."""
+    files = 0 if scenario.is_rolling else scenario.files  # A rolling catalog's draws must not depend on `files`.
+    links = (scenario.servers, scenario.cells)
+    if scenario.size_spread or scenario.servers > 1 or scenario.backhaul_spread:
+        rng = stream_of(seed, "catalog")
+        size_draw = rng.random(files)
+        server_draw = rng.random(files)
+        backhaul_draw = rng.random(links)
+    else:  # The draws would change nothing, and opening a stream is slow.
+        size_draw = np.zeros(files)
+        server_draw = np.zeros(files)
+        backhaul_draw = np.zeros(links)
+    size_bytes = sizes_from(size_draw, scenario)
+    server = (server_draw * scenario.servers).astype(np.int64)
+    backhaul_rate = 1e6 * scenario.backhaul_mbps * around_one(backhaul_draw, scenario.backhaul_spread)
+    return size_bytes, server, backhaul_rate
+
+
 def _without_absent(scenario: Scenario, block: Block, present: BoolArray) -> Block:
-    """Users who are away have no links, make no requests, and do not show where they will appear."""
+    """The block in which users who are away have no links, make no requests, and do not show where they will appear."""
     requests = block.requests
     signals = dict(requests.signals)
     if "user_activity" in signals:
-        signals["user_activity"] = signals["user_activity"] * present
-    user = np.where(np.take_along_axis(present, requests.user.astype(int), axis=1), requests.user, -1)
-    positions = block.positions * present[..., None]
-    links = block.link_rate * present[..., None]
+        signals["user_activity"] = np.where(present, signals["user_activity"], 0)
+    user_is_present = np.take_along_axis(present, requests.user.astype(int), axis=1)
+    positions = np.where(present[..., None], block.positions, 0)
     return Block(
-        positions,
-        links,
-        macro_rates(scenario, positions),
-        replace(requests, user=user, signals=signals),
-        block.route_draw,
+        positions=positions,
+        link_rate=np.where(present[..., None], block.link_rate, 0),
+        macro_rate=macro_rates(scenario, positions),
+        requests=replace(requests, user=np.where(user_is_present, requests.user, -1), signals=signals),
+        route_draw=block.route_draw,
     )

@@ -1,4 +1,5 @@
-"""What users ask for: one file for each value of `demand`, with a `build(setup, seed, site, rng)`.
+"""The demand models, which decide what users ask for.
 
-The files without one are what the models share.
+Each value of the setting `demand` has a module here, with a function `build(setup, seed, site, rng)`. The modules
+without that function hold what several models share.
 """

@@ -11,4 +11,5 @@ __all__ = ["build", "signal_shapes"]
 
 
 def build(setup: Setup, seed: int, site: Site, rng: Generator) -> SocialDemand:
-    return SocialDemand(setup.scenario, site, rng, setup.friends, trace.build(setup, seed, site, rng))
+    replay = trace.build(setup, seed, site, rng)
+    return SocialDemand(setup.scenario, site, rng, friends=setup.friends, replay=replay)

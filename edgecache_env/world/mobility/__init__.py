@@ -1,4 +1,5 @@
-"""How users move: one file for each value of `mobility`, with a `build(setup, seed, rng)`.
+"""The mobility models, which decide how users move.
 
-Every model starts users inside the area and keeps them there.
+Each value of the setting `mobility` has a module here, with a function `build(setup, seed, rng)`. Every model starts
+users inside the area and keeps them there.
 """

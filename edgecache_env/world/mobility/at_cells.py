@@ -10,15 +10,17 @@ from edgecache_env.world.topology import place_cells
 
 
 class AtCells:
-    """User u stays at cell u mod `cells`."""
+    """Mobility in which user u stays at cell u mod `cells`."""
 
-    def __init__(self, users: int, cells: FloatArray) -> None:
-        self._position = cells[np.arange(users) % len(cells)]
+    def __init__(self, users: int, cell_positions: FloatArray) -> None:
+        self._position = cell_positions[np.arange(users) % len(cell_positions)]
 
     def positions(self, slots: int) -> FloatArray:
         return np.repeat(self._position[None], slots, axis=0)
 
 
 def build(setup: Setup, seed: int, rng: Generator) -> AtCells:
-    cells = setup.parts.get("layout", place_cells)(setup.scenario, stream_of(seed, "layout"))
-    return AtCells(setup.scenario.users, np.array(cells, float))
+    # A mobility is not told where the cells are, so this places them again, from the same stream.
+    layout = setup.parts.get("layout", place_cells)
+    cell_positions = layout(setup.scenario, stream_of(seed, "layout"))
+    return AtCells(setup.scenario.users, np.array(cell_positions, float))

@@ -10,34 +10,51 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
+_SAME_MOMENT_SECONDS = 1e-6
+
 
 class Recorded:
-    """The seed picks a window of the recording, which is sampled once a slot.
+    """Mobility that samples a recording once a slot. The seed picks which window of the recording.
 
-    A user is there from their first point to their last, except in a long gap or outside the area.
+    A user is *present* from their first point to their last, except in a long gap or outside the area.
     """
 
     def __init__(self, scenario: Scenario, movement: Movement, seed: int) -> None:
-        self._scenario, self._movement = scenario, movement
-        self._first = self._next = seed % max(1, recorded_slots(movement, scenario) // scenario.slots) * scenario.slots
-        self._presence: list[BoolArray] = []
+        self._scenario = scenario
+        self._movement = movement
+        windows = max(1, recorded_slots(movement, scenario) // scenario.slots)
+        # These count slots from the start of the recording.
+        self._next_slot = (seed % windows) * scenario.slots
+        self._last_slot = self._next_slot + scenario.slots - 1
+        self._unreported_presence: list[BoolArray] = []
 
     def positions(self, slots: int) -> FloatArray:
-        s, movement = self._scenario, self._movement
+        scenario = self._scenario
+        movement = self._movement
         # The observation after the last step repeats the last slot.
-        steps = np.minimum(np.arange(self._next, self._next + slots), self._first + s.slots - 1)
-        self._next += slots
-        out, present = np.empty((slots, s.users, 2)), np.empty((slots, s.users), np.bool_)
-        moments = movement.time.min() + steps * s.movement_step_seconds * (not movement.still)
+        slot = np.minimum(np.arange(self._next_slot, self._next_slot + slots), self._last_slot)
+        self._next_slot += slots
+        seconds_per_slot = 0.0 if movement.still else scenario.movement_step_seconds
+
+        positions = np.empty((slots, scenario.users, 2))
+        on_record = np.empty((slots, scenario.users), np.bool_)
         _resample(
-            movement.starts, movement.time, movement.positions, moments, s.movement_gap_seconds or np.inf, out, present
+            starts=movement.starts,
+            time=movement.time,
+            points=movement.positions,
+            moments=movement.time.min() + slot * seconds_per_slot,
+            longest_gap=scenario.movement_gap_seconds or np.inf,
+            out_positions=positions,
+            out_on_record=on_record,
         )
-        self._presence.append(present & ((out >= 0) & (out <= s.area_m)).all(axis=2))
-        return out.clip(0, s.area_m)
+        inside_area = ((positions >= 0) & (positions <= scenario.area_m)).all(axis=2)
+        self._unreported_presence.append(on_record & inside_area)
+        return positions.clip(0, scenario.area_m)
 
     def signals(self) -> dict[str, FloatArray]:
-        """Who is there in the slots given out since the last call, [slots, users]."""
-        present, self._presence = np.concatenate(self._presence), []
+        """Who is present in the slots given out since the last call, [slots, users]."""
+        present = np.concatenate(self._unreported_presence)
+        self._unreported_presence = []
         return {"user_present": present.astype(float)}
 
 
@@ -56,20 +73,38 @@ def _resample(
     time: FloatArray,
     points: FloatArray,
     moments: FloatArray,
-    gap: float,
-    out: FloatArray,
-    present: BoolArray,
+    longest_gap: float,
+    out_positions: FloatArray,
+    out_on_record: BoolArray,
 ) -> None:
+    """Find where each user is at each moment, on the straight line between the two recorded points around it.
+
+    Args:
+        starts, time, points: the tracks, as in `Movement`.
+        moments: seconds, [slots].
+        longest_gap: seconds. Between two points that are further apart, a user is not on record.
+        out_positions, out_on_record: [slots, users, 2] and [slots, users].
+    """
     for user in range(len(starts) - 1):
-        first, last = starts[user], starts[user + 1] - 1
+        first = starts[user]
+        last = starts[user + 1] - 1
         for slot in range(len(moments)):
-            now, low, high = moments[slot], first, last
-            while high - low > 1:
-                middle = (low + high) // 2
-                low, high = (middle, high) if time[middle] <= now else (low, middle)
-            length = time[high] - time[low]
-            share = min(max((now - time[low]) / length, 0.0), 1.0) if length else 0.0
-            at_a_point = min(abs(now - time[low]), abs(now - time[high])) < 1e-6
-            present[slot, user] = at_a_point or (time[first] <= now <= time[last] and length <= gap)
+            now = moments[slot]
+            before = first
+            after = last
+            while after - before > 1:
+                middle = (before + after) // 2
+                if time[middle] <= now:
+                    before = middle
+                else:
+                    after = middle
+
+            gap = time[after] - time[before]
+            at_a_point = min(abs(now - time[before]), abs(now - time[after])) < _SAME_MOMENT_SECONDS
+            between_points = time[first] <= now <= time[last] and gap <= longest_gap
+            out_on_record[slot, user] = at_a_point or between_points
+
+            progress = min(max((now - time[before]) / gap, 0.0), 1.0) if gap else 0.0
             for axis in range(2):
-                out[slot, user, axis] = points[low, axis] + share * (points[high, axis] - points[low, axis])
+                move = points[after, axis] - points[before, axis]
+                out_positions[slot, user, axis] = points[before, axis] + progress * move

@@ -9,7 +9,7 @@ from edgecache_env.support.arrays import FloatArray
 
 
 class Static:
-    """Uniform positions that never change."""
+    """Mobility in which users stand at uniform positions and never move."""
 
     def __init__(self, scenario: Scenario, rng: Generator) -> None:
         self._position = rng.random((scenario.users, 2)) * scenario.area_m

@@ -1,119 +1,65 @@
-"""Fits a scenario to the user's data: the settings that the data decides replace the preset's."""
+"""Fits a scenario to the user's data: the settings that the data decides replace the preset's.
+
+A *source* is the value of one of the four `DATA_SETTINGS`, such as a path, and a *record* is what is read from it.
+"""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from edgecache_env.data.loading import JOINABLE, is_several, load, warn_of
-from edgecache_env.data.records import Friendships, Movement, Trace, most_requested, natural_key
+from edgecache_env.data.records import Friendships, Movement, Sites
 from edgecache_env.errors import EdgeCacheError
+from edgecache_env.loading.cutting import fit_trace
+from edgecache_env.loading.draft import Draft
 from edgecache_env.loading.geography import doubt_about_reach, place
-from edgecache_env.loading.setup import CutTrace, Setup
-from edgecache_env.scenario.settings import BYTES_PER_MB, DATA_SETTINGS, Scenario
+from edgecache_env.loading.setup import Setup
+from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
 from edgecache_env.scenario.validation import Settings, validate
 from edgecache_env.support.arrays import IntArray
 
-_PART_OF = {"trace": "demand", "friendships": "demand", "sites": "layout", "movement": "mobility"}
-
-
-@dataclass
-class _Draft:
-    """The settings so far. `chosen` are those that the user gave."""
-
-    values: Settings
-    chosen: Settings
-
-    def decide(self, source: str, **settings: Any) -> None:
-        """Take what the data says, unless the user said otherwise, which is an error."""
-        for key, value in settings.items():
-            given = self.chosen.get(key)
-            if key in self.varied():
-                raise EdgeCacheError(f"{key} cannot vary, since the {source} decides it.")
-            if given is not None and not _same(given, value):
-                raise EdgeCacheError(f"{key}={given!r:.40}, but the {source} makes it {value!r:.40}. Leave it out.")
-        self.values |= settings
-
-    def varied(self) -> Settings:
-        vary = self.values.get("vary")
-        return vary if isinstance(vary, dict) else {}
-
-    def scenario(self, **stand_ins: Any) -> Scenario:
-        return validate(self.values | stand_ins, final=False)
+# The part of the world that each kind of data stands for.
+_PART_OF_SOURCE = {"trace": "demand", "friendships": "demand", "sites": "layout", "movement": "mobility"}
+# These two models show more than a part of the user's own can give, so such a part replaces the model too.
+_MODELS_WITH_OWN_ENTRIES = ("streets", "sessions")
+# Until the sites are read, there may be any number of cells. These stand-ins pass every check that counts them.
+_ANY_CELLS = {"cells": 10**9, "cell_positions": None, "capacity": 1, "capacity_mb": None, "mobility": "static"}
+_SLOTS_PER_WARMUP_SLOT = 5  # A preset's warm-up shrinks to a fifth of a shortened episode.
+_MOST_FRIEND_ENTRIES = 10**8
 
 
 def fit(values: Settings, chosen: Settings, parts: Settings) -> Setup:
-    """`values` are all the settings, `chosen` those that the user gave, and `parts` the user's own world parts."""
+    """Read the data that the settings name, and make the scenario agree with it.
+
+    Args:
+        values: all the settings.
+        chosen: those that the user gave, which the data may not contradict.
+        parts: the user's own world parts.
+    """
     sources = {key: values[key] for key in DATA_SETTINGS if values.get(key) is not None}
-    _check_sources(values, set(sources), parts)
-    # These two models show more than a part of the user's own can give, so such a part replaces the model too.
-    values = values | {
-        key: Scenario.model_fields[key].default for key in parts if values.get(key) in ("streets", "sessions")
-    }
+    _check_sources(values, sources, parts)
+    values = dict(values)
+    for part in parts:
+        if values.get(part) in _MODELS_WITH_OWN_ENTRIES:
+            values[part] = Scenario.model_fields[part].default
     if not sources:
         return Setup(validate(values), parts=parts)
-    # A DataFrame stays out of the scenario, which is plain data.
-    draft = _Draft(
-        values
-        | {
-            key: None
-            for key, source in sources.items()
-            if not (isinstance(source, str) or (key in JOINABLE and is_several(source)))
-        },
-        chosen,
-    )
-    if values.get("slots") == "all":
-        draft.values["slots"] = 1
-    if "trace" in sources:
-        draft.decide("trace", demand="social-trace" if "friendships" in sources else "trace")
-        draft.values |= {key: chosen.get(key, off) for key, off in (("reveal_popularity", False), ("flexibility", 1))}
-    elif "friendships" in sources:
-        draft.decide("friendships", demand="social")
-    # Until the sites are read, there may be any number of cells.
-    several = is_several(sources.get("trace")) and values.get("trace_cells", True)
-    if several and "sites" not in sources:
-        draft.decide("number of traces", cells=len(sources["trace"]))
-    any_cells = {"cells": 10**9, "cell_positions": None, "capacity": 1, "capacity_mb": None, "mobility": "static"}
-    options = draft.scenario(**any_cells) if "sites" in sources else draft.scenario()
-    records: dict[str, Any] = {key: load(key, source, options) for key, source in sources.items()}
-    trace, sites, movement, friendships = map(records.get, DATA_SETTINGS)
-
-    cell_of, names, available = None, list[str](), dict[str, int]()
-    if sites or movement:
-        placed = place(options, sites, movement, "area_m" in chosen or "cell_positions" in chosen)
-        draft.decide("sites" if sites else "movement", **placed.settings)
-        movement, cell_of = placed.movement, placed.cell_of if sites and sites.named else None
-    if several and sites:
-        if draft.values["cells"] != len(sources["trace"]):
-            raise EdgeCacheError(
-                f"There are {len(sources['trace'])} traces, one for each cell, but {draft.values['cells']} sites."
-            )
-        cell_of = None
-    if movement:
-        names, available = movement.names, {} if movement.still else {"movement": recorded_slots(movement, options)}
-        draft.decide("movement", users=len(names), mobility="recorded")
-    friends = None
-    if friendships:
-        names = names or friendships.names
-        friends = _friend_lists(friendships, names)
-        draft.decide("friendships", users=len(names), friends=friends.shape[1])
-    cut = _fit_trace(draft, trace, names, cell_of) if trace else None
-    _fit_slots(draft, available | ({"trace": min(map(len, cut.spans.values()))} if cut else {}))
-    scenario = validate(draft.values)
-    for key, record in records.items():
-        is_placed = key == ("sites" if sites else "movement") and not {"mobility", "layout", "radio"} & set(parts)
-        warn_of(key, record.reading.warning_of(doubt_about_reach(scenario, movement) if is_placed else ""))
-    bad_rows = {key: record.reading.bad_rows for key, record in records.items() if record.reading.bad_rows}
-    return Setup(scenario, cut, movement, friends, parts, bad_rows=bad_rows)
+    return _fit_to_data(_first_draft(values, chosen, sources), sources, parts)
 
 
-def _check_sources(values: Settings, sources: set[str], parts: Settings) -> None:
+def recorded_slots(movement: Movement, scenario: Scenario) -> int:
+    """How many slots a recording fills. The first is at its earliest point."""
+    steps = float(np.ptp(movement.time)) / scenario.movement_step_seconds
+    return math.floor(steps + 1e-6) + 1  # The margin keeps a last step that rounding would lose.
+
+
+def _check_sources(values: Settings, sources: Settings, parts: Settings) -> None:
+    """Refuse data that a part of the user's own would replace, and settings that need data which is not given."""
     for key in sources:
-        if _PART_OF[key] in parts:
-            raise EdgeCacheError(f"Give either {key} or a {_PART_OF[key]} of your own, not both.")
-    if values.get("slots") == "all" and not sources & {"trace", "movement"}:
+        if _PART_OF_SOURCE[key] in parts:
+            raise EdgeCacheError(f"Give either {key} or a {_PART_OF_SOURCE[key]} of your own, not both.")
+    if values.get("slots") == "all" and "trace" not in sources and "movement" not in sources:
         raise EdgeCacheError("slots='all' would need a trace or movement to replay.")
     if values.get("demand") in ("trace", "social-trace") and "trace" not in sources:
         raise EdgeCacheError(f"demand={values['demand']!r} needs trace=FILE.")
@@ -121,103 +67,145 @@ def _check_sources(values: Settings, sources: set[str], parts: Settings) -> None
         raise EdgeCacheError("mobility='recorded' needs movement=FILE.")
 
 
-def _fit_trace(draft: _Draft, trace: Trace, names: list[str], cell_of: dict[str, int] | None) -> CutTrace:
-    s = draft.scenario()
-    if not s.is_rolling:
-        trace = most_requested(trace, s.files) if "files" in draft.chosen else trace
-        draft.values["files"] = trace.files
-    if trace.size is not None and s.trace_sizes:
-        sizes = trace.size[: trace.files] / BYTES_PER_MB
-        draft.decide("trace's size column", file_mb=float(sizes.mean()), max_file_mb=float(sizes.max()), size_spread=0)
-    slot = None
-    if s.slot_seconds:
-        slot, peak = _cut_by_time(trace, s.slot_seconds)
-        draft.decide("trace, cut by slot_seconds,", requests_per_slot=peak)
-    return _cut(trace, slot, draft.scenario(), names, cell_of)
+def _first_draft(values: Settings, chosen: Settings, sources: Settings) -> Draft:
+    """The settings with all that follows from which data is given, before any of it is read."""
+    draft = Draft(values, chosen)
+    for key, source in sources.items():
+        is_paths = isinstance(source, str) or (key in JOINABLE and is_several(source))
+        if not is_paths:
+            draft.values[key] = None  # A DataFrame stays out of the scenario, which is plain data.
+    if values.get("slots") == "all":
+        draft.values["slots"] = 1  # until `_fit_slots` knows how long the data is
+
+    if "trace" in sources:
+        draft.decide("trace", demand="social-trace" if "friendships" in sources else "trace")
+        # A trace allows neither of these. A preset's value gives way, and a user's is left to be refused.
+        draft.values["reveal_popularity"] = chosen.get("reveal_popularity", False)
+        draft.values["flexibility"] = chosen.get("flexibility", 1)
+    elif "friendships" in sources:
+        draft.decide("friendships", demand="social")
+    if _has_a_trace_per_cell(draft, sources) and "sites" not in sources:
+        draft.decide("number of traces", cells=len(sources["trace"]))
+    return draft
 
 
-def _fit_slots(draft: _Draft, available: dict[str, int]) -> None:
-    """An episode ends with its data, if that is shorter than the preset's."""
-    if not available and draft.chosen.get("slots") == "all":
-        raise EdgeCacheError("slots='all' would never end, since these users stay put.")
-    if not available:
-        return
-    source, asked = min(available, key=available.__getitem__), draft.chosen.get("slots")
-    slots = available.get("trace", available[source]) if asked == "all" else draft.scenario().slots
-    if asked is not None and slots > available[source]:
-        raise EdgeCacheError(f"slots={asked}, but the {source} fills only {available[source]:,} slots.")
-    draft.values["slots"] = min(slots, available[source])
-    if "warmup_slots" not in draft.chosen:  # A preset's shrinks with the episode.
-        draft.values["warmup_slots"] = min(draft.values.get("warmup_slots", 0), draft.values["slots"] // 5)
+def _has_a_trace_per_cell(draft: Draft, sources: Settings) -> bool:
+    return is_several(sources.get("trace")) and bool(draft.values.get("trace_cells", True))
 
 
-def _same(given: Any, decided: Any) -> bool:
-    if isinstance(decided, str):
-        return bool(given == decided)
-    try:
-        return np.shape(given) == np.shape(decided) and bool(
-            np.allclose(np.array(given, float), decided, rtol=1e-9, atol=0)
-        )
-    except (TypeError, ValueError):
-        return False
+def _fit_to_data(draft: Draft, sources: Settings, parts: Settings) -> Setup:
+    """Read the records. Let them decide the area and the cells, then the users, the requests, and the slots."""
+    read_with = draft.scenario(**_ANY_CELLS) if "sites" in sources else draft.scenario()
+    records = {key: load(key, source, read_with) for key, source in sources.items()}
+    trace = records.get("trace")
+    sites = records.get("sites")
+    friendships = records.get("friendships")
+
+    movement, cell_of_site = _fit_area(draft, read_with, sites, records.get("movement"))
+    if sites and _has_a_trace_per_cell(draft, sources):
+        _check_a_site_per_trace(sites=draft.values["cells"], traces=len(sources["trace"]))
+        cell_of_site = None  # The traces go to the sites in order, not by name.
+
+    user_names: list[str] = []
+    slots_filled: dict[str, int] = {}  # by each kind of data that can run out
+    if movement:
+        user_names = movement.names
+        if not movement.still:
+            slots_filled["movement"] = recorded_slots(movement, read_with)
+        draft.decide("movement", users=len(user_names), mobility="recorded")
+
+    friends = None
+    if friendships:
+        user_names = user_names or friendships.names
+        friends = _friend_lists(friendships, user_names)
+        draft.decide("friendships", users=len(user_names), friends=friends.shape[1])
+
+    cut_trace = None
+    if trace:
+        cut_trace = fit_trace(draft, trace, user_names, cell_of_site)
+        slots_filled["trace"] = min(len(span) for span in cut_trace.spans.values())
+
+    _fit_slots(draft, slots_filled)
+    scenario = validate(draft.values)
+    _warn_of_doubts(records, scenario, movement, parts)
+    bad_rows = {key: record.reading.bad_rows for key, record in records.items() if record.reading.bad_rows}
+    return Setup(scenario, trace=cut_trace, movement=movement, friends=friends, parts=parts, bad_rows=bad_rows)
 
 
-def recorded_slots(movement: Movement, scenario: Scenario) -> int:
-    return math.floor(float(np.ptp(movement.time)) / scenario.movement_step_seconds + 1e-6) + 1
+def _fit_area(
+    draft: Draft, scenario: Scenario, sites: Sites | None, movement: Movement | None
+) -> tuple[Movement | None, dict[str, int] | None]:
+    """Let sites and movement decide the area and the cells.
+
+    Returns:
+        The movement in the area's metres, if there is any, and the cell of each site, if the sites have names.
+    """
+    if not sites and not movement:
+        return None, None
+    area_chosen = "area_m" in draft.chosen or "cell_positions" in draft.chosen
+    placed = place(scenario, sites, movement, area_chosen)
+    draft.decide("sites" if sites else "movement", **placed.settings)
+    cell_of_site = placed.cell_of_site if sites and sites.named else None
+    return placed.movement, cell_of_site
 
 
-def _friend_lists(friendships: Friendships, names: list[str]) -> IntArray:
-    user_of = {name: user for user, name in enumerate(names)}
-    if unknown := [name for name in friendships.names if name not in user_of]:
+def _check_a_site_per_trace(sites: int, traces: int) -> None:
+    if sites != traces:
+        raise EdgeCacheError(f"There are {traces} traces, one for each cell, but {sites} sites.")
+
+
+def _friend_lists(friendships: Friendships, user_names: list[str]) -> IntArray:
+    """Each user's friends in ascending order, padded with −1, [users, the most friends of any]."""
+    user_of_name = {name: user for user, name in enumerate(user_names)}
+    unknown = [name for name in friendships.names if name not in user_of_name]
+    if unknown:
         raise EdgeCacheError(
             f"The friendships name {len(unknown)} users that the movement lacks, such as {unknown[0]!r:.60}."
         )
-    pairs = np.array([user_of[name] for name in friendships.names])[friendships.pairs].reshape(-1, 2)
-    user, friend = np.unique(np.concatenate([pairs, pairs[:, ::-1]]), axis=0).T
-    place = np.arange(len(user)) - np.searchsorted(user, user)
-    if len(names) * (int(place.max(initial=0)) + 1) > 10**8:
+    named_user = np.array([user_of_name[name] for name in friendships.names])
+    pairs = named_user[friendships.pairs].reshape(-1, 2)
+    both_ways = np.concatenate([pairs, np.flip(pairs, axis=1)])
+    user, friend = np.unique(both_ways, axis=0).T
+
+    # The pairs are now sorted by user, so a friend's column is the distance from that user's first pair.
+    column = np.arange(len(user)) - np.searchsorted(user, user)
+    most_friends = int(column.max(initial=0)) + 1
+    if len(user_names) * most_friends > _MOST_FRIEND_ENTRIES:
         raise EdgeCacheError(
-            f"{len(names):,} users with up to {place.max() + 1:,} friends are too many to show in an observation."
+            f"{len(user_names):,} users with up to {most_friends:,} friends are too many to show in an observation."
         )
-    friends = np.full((len(names), int(place.max(initial=0)) + 1), -1)
-    friends[user, place] = friend
+    friends = np.full((len(user_names), most_friends), -1)
+    friends[user, column] = friend
     return friends
 
 
-@lru_cache(maxsize=2)
-def _cut_by_time(trace: Trace, seconds: float) -> tuple[IntArray, int]:
-    """Each request's slot, and the most requests in one."""
-    if trace.time is None:
-        raise EdgeCacheError("slot_seconds needs a trace with times; cut this one with requests_per_slot.")
-    # Rounding to 10 µs gives the same slots whether the times were written in seconds, milliseconds or dates.
-    slot = np.floor((trace.time - trace.time[0]).round(5) / seconds + 1e-9).astype(np.int64)
-    return slot, int(np.diff(np.flatnonzero(np.diff(slot, prepend=-1, append=-1))).max())
+def _fit_slots(draft: Draft, slots_filled: dict[str, int]) -> None:
+    """Set the episode's length. A preset's is cut to the data, and a user's that is too long is refused.
+
+    Args:
+        slots_filled: how many slots the "trace" and the "movement" fill, of those that can run out.
+    """
+    asked = draft.chosen.get("slots")
+    if not slots_filled:
+        if asked == "all":
+            raise EdgeCacheError("slots='all' would never end, since these users stay put.")
+        return
+    shortest_source = min(slots_filled, key=lambda source: slots_filled[source])
+    most_slots = slots_filled[shortest_source]
+    # "all" means the whole trace, or without one the whole movement.
+    wanted = slots_filled.get("trace", most_slots) if asked == "all" else draft.scenario().slots
+    if asked is not None and wanted > most_slots:
+        raise EdgeCacheError(f"slots={asked}, but the {shortest_source} fills only {most_slots:,} slots.")
+    slots = min(wanted, most_slots)
+    draft.values["slots"] = slots
+    if "warmup_slots" not in draft.chosen:
+        draft.values["warmup_slots"] = min(draft.values.get("warmup_slots", 0), slots // _SLOTS_PER_WARMUP_SLOT)
 
 
-def _cut(
-    trace: Trace, slot: IntArray | None, s: Scenario, names: list[str], cell_of: dict[str, int] | None
-) -> CutTrace:
-    if s.max_requests == 0:
-        raise EdgeCacheError("requests_per_slot=0 would never get through the trace.")
-    slots = -(-len(trace) // s.max_requests) if slot is None else int(slot[-1]) + 1
-    border = round(slots * s.trace_train_share)
-    spans = {"all": range(slots), "train": range(border), "test": range(border, slots)}
-    spans = {part: spans[part] for part in (("train", "test") if s.trace_split == "auto" else (s.trace_split,))}
-    if not all(spans.values()):
-        raise EdgeCacheError(f"The trace's {slots} slots leave none for trace_split={s.trace_split}.")
-    user = cell = None
-    if trace.user_names is not None:
-        user, user_of = np.arange(len(trace.user_names)) % s.users, {name: index for index, name in enumerate(names)}
-        if user_of:
-            user = np.array(
-                [user_of.get(name, other) for name, other in zip(trace.user_names, user.tolist(), strict=True)]
-            )
-    if trace.cell_names is not None and s.trace_cells:
-        if cell_of is None:
-            cell_of = {name: index % s.cells for index, name in enumerate(sorted(trace.cell_names, key=natural_key))}
-        if unknown := [name for name in trace.cell_names if name not in cell_of]:
-            raise EdgeCacheError(
-                f"The trace's cell {unknown[0]!r:.60} is not among the sites. trace_cells=false ignores its cells."
-            )
-        cell = np.array([cell_of[name] for name in trace.cell_names])
-    return CutTrace(trace, slot, spans, user, cell)
+def _warn_of_doubts(records: dict[str, Any], scenario: Scenario, movement: Movement | None, parts: Settings) -> None:
+    """Warn of what is unlikely in each record. A doubt about reach goes with the record that decided the area."""
+    decided_the_area = "sites" if "sites" in records else "movement"
+    reach_is_known = not any(part in parts for part in ("mobility", "layout", "radio"))
+    for key, record in records.items():
+        doubt = doubt_about_reach(scenario, movement) if key == decided_the_area and reach_is_known else ""
+        warn_of(key, record.reading.warning_of(doubt))

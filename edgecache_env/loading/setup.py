@@ -1,4 +1,8 @@
-"""A scenario together with what only the world may see."""
+"""A scenario together with what only the world may see.
+
+A trace is divided into *parts*, for training, validation and testing, and each part into *windows*, which are as long
+as an episode. An episode's seed picks one window.
+"""
 
 import hashlib
 from collections.abc import Mapping, Sequence
@@ -14,7 +18,7 @@ from edgecache_env.scenario.validation import drawn
 from edgecache_env.seeds import TEST_SEEDS, VALIDATION_SEEDS
 from edgecache_env.support.arrays import IntArray
 
-_WINDOWS_TO_ONE_HELD_OUT = 5
+_WINDOWS_TO_ONE_HELD_OUT = 5  # The last fifth of the training windows is for validation.
 
 
 @dataclass(frozen=True)
@@ -22,9 +26,9 @@ class CutTrace:
     """A trace fitted to a scenario.
 
     Attributes:
-        slot: each request's, when slots are cut by time.
+        slot: each request's slot, when slots are cut by time. Otherwise each slot takes `max_requests` requests.
         spans: the slots of each part that may be played.
-        user, cell: the scenario's, for each of the trace's.
+        user, cell: the scenario's user for each of the trace's users, and likewise for cells, where it has them.
     """
 
     trace: Trace
@@ -34,14 +38,19 @@ class CutTrace:
     cell: IntArray | None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CutTrace":
-        return self
+        return self  # It never changes, so a copied environment can share it.
 
 
 @dataclass(frozen=True)
 class Setup:
-    """`movement` is in the area's metres, `friends` are lists padded with −1, and `parts` are the user's own.
+    """All that a world is built from: a scenario, its data, and the user's own world parts.
 
-    With `hindsight`, which only yardsticks set, a rolling catalog holds an episode's files from its start.
+    Attributes:
+        movement: in the area's metres.
+        friends: each user's friends, padded with −1, [users, friends].
+        parts: the user's own layout, mobility, radio or demand, by that name.
+        hindsight: whether a rolling catalog holds an episode's files from its start. Only yardsticks set it.
+        bad_rows: the rows that were skipped, by data setting.
     """
 
     scenario: Scenario
@@ -54,64 +63,95 @@ class Setup:
 
     def part(self, seed: int) -> str | None:
         """Which part of the trace an episode plays. With `trace_split="auto"`, the kind of seed decides."""
-        if self.trace is None or self.scenario.trace_split != "auto":
-            return self.scenario.trace_split if self.trace else None
-        return "test" if seed in TEST_SEEDS else "validation" if seed in VALIDATION_SEEDS else "train"
+        if self.trace is None:
+            return None
+        if self.scenario.trace_split != "auto":
+            return self.scenario.trace_split
+        if seed in TEST_SEEDS:
+            return "test"
+        if seed in VALIDATION_SEEDS:
+            return "validation"
+        return "train"
 
     def drawn(self, seed: int) -> "Setup":
-        """With the varied settings at their values in that episode."""
+        """The setup with the varied settings at their values in the episode of `seed`."""
         if not self.scenario.vary:
             return self
-        made = replace(self, scenario=drawn(self.scenario, seed))
-        if self.trace:
-            vars(made)["_starts"] = self._starts  # They are slow to find, and do not vary.
-        return made
+        setup = replace(self, scenario=drawn(self.scenario, seed))
+        if self.trace:  # The windows are slow to find and do not vary, so the cached property is filled in.
+            vars(setup)["_window_starts"] = self._window_starts
+        return setup
 
     def for_scoring(self) -> "Setup":
-        """With `trace_split="auto"`, the same on the test part whatever the seed."""
+        """The setup to score on. With `trace_split="auto"`, it plays the test part whatever the seed."""
         if self.trace is None or self.scenario.trace_split != "auto":
             return self
         cut = replace(self.trace, spans={"test": self.trace.spans["test"]})
         return replace(self, scenario=self.scenario.model_copy(update={"trace_split": "test"}), trace=cut)
 
     def windows_for(self, seed: int) -> int | None:
-        """How many episodes that do not overlap there are in the part that this seed plays."""
-        return len(self._starts[self.part(seed) or ""]) if self.trace else None
+        """How many windows there are in the part that this seed plays, or None without a trace."""
+        if self.trace is None:
+            return None
+        return len(self._window_starts_for(seed))
 
     def row_borders(self, seed: int) -> IntArray:
         """Where each slot of this seed's window begins among the trace's requests, and where the last ends."""
         assert self.trace
-        cut, s, starts = self.trace, self.scenario, self._starts[self.part(seed) or ""]
-        slots = starts[seed % len(starts)] + np.arange(s.slots + 1)
-        return (
-            np.minimum(slots * s.max_requests, len(cut.trace)) if cut.slot is None else np.searchsorted(cut.slot, slots)
-        )
+        cut = self.trace
+        starts = self._window_starts_for(seed)
+        first_slot = starts[seed % len(starts)]
+        slots = first_slot + np.arange(self.scenario.slots + 1)
+        if cut.slot is None:
+            return np.minimum(slots * self.scenario.max_requests, len(cut.trace))
+        return np.searchsorted(cut.slot, slots)
 
     def window_hash(self, seed: int) -> str:
-        """Of the requests in this seed's window, whatever catalog numbers them."""
+        """A hash of the requests in this seed's window, whatever catalog numbers them."""
         assert self.trace
         borders = self.row_borders(seed)
-        _, first, file = np.unique(
-            self.trace.trace.file[borders[0] : borders[-1]], return_index=True, return_inverse=True
-        )
-        return hashlib.sha256(np.concatenate([np.diff(borders), first[file]]).astype("<i8").tobytes()).hexdigest()
+        files = self.trace.trace.file[borders[0] : borders[-1]]
+        # A file is known by its first request in the window, which no numbering changes.
+        _, first_request, file_index = np.unique(files, return_index=True, return_inverse=True)
+        requests_in_slot = np.diff(borders)
+        content = np.concatenate([requests_in_slot, first_request[file_index]])
+        return hashlib.sha256(content.astype("<i8").tobytes()).hexdigest()
+
+    def _window_starts_for(self, seed: int) -> Sequence[int]:
+        part = self.part(seed)
+        assert part is not None
+        return self._window_starts[part]
 
     @cached_property
-    def _starts(self) -> dict[str, Sequence[int]]:
+    def _window_starts(self) -> dict[str, Sequence[int]]:
+        """The first slot of each window, by part."""
         assert self.trace
-        starts = {part: self._window_starts(self.trace, span) for part, span in self.trace.spans.items()}
+        starts = {part: self._find_window_starts(self.trace, span) for part, span in self.trace.spans.items()}
         if self.scenario.trace_split == "auto":
-            earlier, held_out = starts["train"], max(1, len(starts["train"]) // _WINDOWS_TO_ONE_HELD_OUT)
-            starts |= {"train": earlier[:-held_out] or earlier, "validation": earlier[-held_out:]}
+            windows = starts["train"]
+            held_out = max(1, len(windows) // _WINDOWS_TO_ONE_HELD_OUT)
+            starts["validation"] = windows[-held_out:]
+            if len(windows) > held_out:  # A lone window serves for both.
+                starts["train"] = windows[:-held_out]
         return starts
 
-    def _window_starts(self, cut: CutTrace, span: range) -> Sequence[int]:
-        """The first slot of each episode that a span holds without overlap. Those with no request are left out."""
+    def _find_window_starts(self, cut: CutTrace, span: range) -> Sequence[int]:
+        """The first slot of each window that a span holds without overlap; there is at least one.
+
+        Windows with no request are left out.
+        """
         length = self.scenario.slots
-        # When slots are cut by count, the trace's last may be only part full.
-        short = cut.slot is None and span.stop * self.scenario.max_requests > len(cut.trace)
-        starts = span[::length][: max(1, (len(span) - short) // length)]
+        full_slots = len(span)
+        if cut.slot is None and span.stop * self.scenario.max_requests > len(cut.trace):
+            full_slots -= 1  # When slots are cut by count, the trace's last may be only part full.
+        windows = max(1, full_slots // length)
+        end = span.start + windows * length
         if cut.slot is None:
-            return starts
-        inside = cut.slot[(cut.slot >= starts[0]) & (cut.slot < starts[-1] + length)]
-        return (np.unique((inside - starts[0]) // length) * length + starts[0]).tolist() or starts[:1]
+            return range(span.start, end, length)
+
+        busy_slots = cut.slot[(cut.slot >= span.start) & (cut.slot < end)]
+        if not len(busy_slots):
+            return [span.start]
+        busy_windows = np.unique((busy_slots - span.start) // length)
+        starts: list[int] = (span.start + busy_windows * length).tolist()
+        return starts

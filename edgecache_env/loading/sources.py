@@ -1,4 +1,7 @@
-"""From an id, a TOML file and keyword arguments to a checked scenario with its data."""
+"""From an id, a TOML file and keyword arguments to a checked scenario with its data.
+
+Each of those gives a *layer* of settings, and a later layer overrides an earlier one.
+"""
 
 import os
 import tomllib
@@ -20,8 +23,9 @@ from edgecache_env.scenario.ranges import Ranges
 from edgecache_env.scenario.settings import DATA_SETTINGS, FLAGSHIP, Scenario
 from edgecache_env.scenario.validation import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of scenario files
 _PARTS = ("layout", "mobility", "radio", "demand")
+_CAPACITIES = ("capacity", "capacity_mb")  # one quantity in two units
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Setup | Mapping[str, Any]
 
@@ -32,29 +36,23 @@ def load_scenario(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Scen
 
 
 def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
-    """Lay `source`, then `settings["scenario"]`, then the other settings over their base id's preset."""
+    """A scenario with its data and the user's own world parts.
+
+    The layers are the base id's preset, `source`, `settings["scenario"]`, and last the other `settings`.
+    """
     if isinstance(source, Setup) and not settings:
         return source
-    parts = {name: settings.pop(name) for name in _PARTS if callable(settings.get(name))}
-    settings = {key: v.tolist() if isinstance(v, np.ndarray | np.generic) else v for key, v in settings.items()}
-    chosen: Settings = {}
-    for layer in (_read_source(source), _read_source(settings.pop("scenario", None) or {}), settings):
-        chosen = _overlay(*_settle_vary(chosen, layer))
-    chosen |= {key: os.fspath(chosen[key]) for key in DATA_SETTINGS if isinstance(chosen.get(key), os.PathLike)}
-    if "movement" in chosen:  # A run records each file, so a folder or a pattern is opened here.
-        chosen["movement"] = files_of(chosen["movement"])
-    chosen |= {key: [os.fspath(path) for path in chosen[key]] for key in JOINABLE if is_several(chosen.get(key))}
-    base = checked_id(chosen.get("base", FLAGSHIP))
-    values = _overlay(_overlay({}, preset(base)), chosen)
-    if base in DATA_SET_OF and values.get("trace") is None:
-        if "trace" in chosen:  # as in the scenario that a policy gets
-            raise EdgeCacheError(f"{base} replays a trace, and this scenario names none.")
-        paths = paths_of(DATA_SET_OF[base])
-        values["trace"] = paths if len(paths) > 1 else paths[0]
-    if isinstance(values.get("cell_positions"), list | tuple) and "cells" not in chosen:
-        values["cells"] = len(values["cell_positions"])
+    parts = {name: settings[name] for name in _PARTS if callable(settings.get(name))}
+    keywords = {key: _without_numpy(value) for key, value in settings.items() if key not in parts}
+    scenario_keyword = keywords.pop("scenario", None) or {}
 
-    return fit(values, chosen, parts)
+    chosen: Settings = {}  # what the user gave, as against what the preset does
+    for layer in (_read_source(source), _read_source(scenario_keyword), keywords):
+        layer = _with_plain_vary(layer)
+        _check_not_fixed_and_varied(layer)
+        chosen = _overlay(_no_longer_varied(chosen, fixed_by=layer), layer)
+    chosen = _with_plain_paths(chosen)
+    return fit(_over_preset(chosen), chosen, parts)
 
 
 def read_trace(source: Any, /, **settings: Any) -> Trace:
@@ -64,7 +62,43 @@ def read_trace(source: Any, /, **settings: Any) -> Trace:
     return trace
 
 
+def _without_numpy(value: Any) -> Any:
+    """NumPy's numbers and arrays as Python's."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _with_plain_paths(settings: Settings) -> Settings:
+    """The settings with each data file's path as a string."""
+    settings = dict(settings)
+    for key in DATA_SETTINGS:
+        if isinstance(settings.get(key), os.PathLike):
+            settings[key] = os.fspath(settings[key])
+    if "movement" in settings:  # A run records each file, so a folder or a pattern is opened here.
+        settings["movement"] = files_of(settings["movement"])
+    for key in JOINABLE:
+        if is_several(settings.get(key)):
+            settings[key] = [os.fspath(path) for path in settings[key]]
+    return settings
+
+
+def _over_preset(chosen: Settings) -> Settings:
+    """The user's settings laid over their base id's preset, with the public trace that the id replays."""
+    base = checked_id(chosen.get("base", FLAGSHIP))
+    values: Settings = {}
+    for layer in (preset(base), chosen):
+        values = _overlay(values, layer)
+    if base in DATA_SET_OF and values.get("trace") is None:
+        if "trace" in chosen:  # as in the scenario that a policy gets
+            raise EdgeCacheError(f"{base} replays a trace, and this scenario names none.")
+        paths = paths_of(DATA_SET_OF[base])
+        values["trace"] = paths if len(paths) > 1 else paths[0]
+    if isinstance(values.get("cell_positions"), list | tuple) and "cells" not in chosen:
+        values["cells"] = len(values["cell_positions"])
+    return values
+
+
 def _read_source(source: ScenarioSource) -> Settings:
+    """The layer of settings that a source gives. An id gives only `base`."""
     if isinstance(source, Setup):
         return source.scenario.model_dump()
     if isinstance(source, Scenario):
@@ -75,12 +109,13 @@ def _read_source(source: ScenarioSource) -> Settings:
         raise EdgeCacheError(f"A scenario is an id, a TOML file or a Scenario, not {source!r}.")
     name = os.fspath(source).removeprefix("edgecache_env:")
     path = Path(name)
-    if name in ALL_IDS or not (path.suffix or path.is_file()):
-        return {"base": checked_id(name)}
-    return _read_file(path)
+    if name not in ALL_IDS and (path.suffix or path.is_file()):
+        return _read_file(path)
+    return {"base": checked_id(name)}
 
 
 def _read_file(path: Path) -> Settings:
+    """The settings in a scenario file, with its data paths taken from the file's folder."""
     try:
         values = tomllib.loads(read_text(path, "scenario file"))
     except tomllib.TOMLDecodeError as error:
@@ -94,47 +129,68 @@ def _read_file(path: Path) -> Settings:
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise EdgeCacheError(f"{path} has version={version!r}; this release reads version {FORMAT_VERSION}.")
 
-    def beside(key: str, name: str) -> str:
-        if not name.isprintable():
-            raise EdgeCacheError(f"{path}: {key}={name!r}. Put Windows paths in 'single quotes'.")
-        return str(path.parent / Path(name.replace("\\", "/")).expanduser())
-
     for key in DATA_SETTINGS:
         if isinstance(values.get(key), str):
-            values[key] = beside(key, values[key])
+            values[key] = _data_path(path, key, values[key])
         elif is_several(values.get(key)):
-            values[key] = [beside(key, name) for name in values[key]]
+            values[key] = [_data_path(path, key, name) for name in values[key]]
     return values
 
 
-def _settle_vary(below: Settings, above: Settings) -> tuple[Settings, Settings]:
-    """A setting that `above` fixes no longer varies. One layer may not both fix and vary it."""
+def _data_path(scenario_file: Path, key: str, name: str) -> str:
+    """The path of the data file that a scenario file names in the setting `key`."""
+    if not name.isprintable():  # In double quotes, TOML reads a backslash and a letter as a control character.
+        raise EdgeCacheError(f"{scenario_file}: {key}={name!r}. Put Windows paths in 'single quotes'.")
+    return str(scenario_file.parent / Path(name.replace("\\", "/")).expanduser())
 
-    def fixed(name: object) -> bool:
-        same = ("capacity", "capacity_mb") if name in ("capacity", "capacity_mb") else (str(name),)
-        return any(above.get(each) is not None for each in same)
 
-    if isinstance(above.get("vary"), Ranges):
-        above = above | {"vary": above["vary"].model_dump()}
-    # A whole scenario names every setting, and was settled when it was made.
-    if isinstance(above.get("vary"), Mapping) and len(above) < len(Scenario.model_fields):
-        for name in filter(fixed, above["vary"]):
+def _with_plain_vary(layer: Settings) -> Settings:
+    """The layer with `vary` as plain data. An empty one becomes None, which stops all variation below."""
+    if isinstance(layer.get("vary"), Ranges):
+        layer = layer | {"vary": layer["vary"].model_dump()}
+    if layer.get("vary") == {}:
+        layer = layer | {"vary": None}
+    return layer
+
+
+def _fixes(layer: Settings, name: object) -> bool:
+    """Whether the layer gives a setting one value. A capacity in either unit fixes both."""
+    keys = _CAPACITIES if name in _CAPACITIES else (str(name),)
+    return any(layer.get(key) is not None for key in keys)
+
+
+def _check_not_fixed_and_varied(layer: Settings) -> None:
+    """One layer may not both fix and vary a setting."""
+    # A whole scenario names every setting, and was checked when it was made.
+    is_whole_scenario = len(layer) >= len(Scenario.model_fields)
+    if is_whole_scenario or not isinstance(layer.get("vary"), Mapping):
+        return
+    for name in layer["vary"]:
+        if _fixes(layer, name):
             raise EdgeCacheError(f"{name} is both set and varied; leave one out.")
-    if isinstance(below.get("vary"), Mapping):
-        below = below | {"vary": {name: each for name, each in below["vary"].items() if not fixed(name)} or None}
-    return below, above | ({"vary": None} if above.get("vary") == {} else {})
+
+
+def _no_longer_varied(settings: Settings, fixed_by: Settings) -> Settings:
+    """The settings, with those that a later layer fixes taken out of `vary`."""
+    if not isinstance(settings.get("vary"), Mapping):
+        return settings
+    still_varied = {name: choices for name, choices in settings["vary"].items() if not _fixes(fixed_by, name)}
+    return settings | {"vary": still_varied or None}
 
 
 def _overlay(below: Settings, above: Settings) -> Settings:
-    """`above` wins; a capacity in either unit replaces one in the other."""
-    for key in above:
+    """Two layers as one, in which `above` wins.
+
+    A capacity in either unit replaces one in the other. Dicts, such as `vary`, are merged key by key.
+    """
+    merged = dict(below)
+    if _fixes(above, "capacity"):
+        merged |= dict.fromkeys(_CAPACITIES)
+    for key, value in above.items():
         if key not in Scenario.model_fields:
             raise unknown_name("setting", str(key), Scenario.model_fields)
-    sets_capacity = above.get("capacity") is not None or above.get("capacity_mb") is not None
-    mappings = {
-        key: below[key] | value
-        for key, value in above.items()
-        if isinstance(value, dict) and isinstance(below.get(key), dict)
-    }
-    above = above | mappings
-    return below | ({"capacity": None, "capacity_mb": None} if sets_capacity else {}) | above
+        if isinstance(value, dict) and isinstance(below.get(key), dict):
+            merged[key] = below[key] | value
+        else:
+            merged[key] = value
+    return merged

@@ -8,25 +8,41 @@ from typing import Any
 from edgecache_env.errors import unknown_name
 from edgecache_env.scenario.settings import FLAGSHIP
 
+# The ids that need no data.
 IDS = (
     FLAGSHIP,
-    *(
-        f"EdgeCache-{n}-v0"
-        for n in ("Small", "Large", "Single", "Cluster", "Social", "Flexible", "Congested", "Streets", "Spectrum")
-    ),
+    "EdgeCache-Small-v0",
+    "EdgeCache-Large-v0",
+    "EdgeCache-Single-v0",
+    "EdgeCache-Cluster-v0",
+    "EdgeCache-Social-v0",
+    "EdgeCache-Flexible-v0",
+    "EdgeCache-Congested-v0",
+    "EdgeCache-Streets-v0",
+    "EdgeCache-Spectrum-v0",
 )
 # These replay public traces, which `edgecache download` fetches. Each has its data set's name.
 DATA_SET_OF = {"EdgeCache-Video-v0": "iqiyi", "EdgeCache-Movies-v0": "movietweetings-100k", "EdgeCache-Web-v0": "web12"}
 TRACE_IDS = tuple(DATA_SET_OF)
 # Changed forms of two ids, on which no shipped agent is trained or selected.
-SHIFT_IDS = tuple(
-    f"EdgeCache-Shift{n}-v0"
-    for n in ("Dense", "Library", "Quiet", "Crowd", "Fiber", "Fads", "Steady", "Roaming", "City", "Lean", "Convoys")
+SHIFT_IDS = (
+    "EdgeCache-ShiftDense-v0",
+    "EdgeCache-ShiftLibrary-v0",
+    "EdgeCache-ShiftQuiet-v0",
+    "EdgeCache-ShiftCrowd-v0",
+    "EdgeCache-ShiftFiber-v0",
+    "EdgeCache-ShiftFads-v0",
+    "EdgeCache-ShiftSteady-v0",
+    "EdgeCache-ShiftRoaming-v0",
+    "EdgeCache-ShiftCity-v0",
+    "EdgeCache-ShiftLean-v0",
+    "EdgeCache-ShiftConvoys-v0",
 )
 ALL_IDS = IDS + TRACE_IDS + SHIFT_IDS
 
 
 def checked_id(name: object) -> str:
+    """`name`, which must be an id."""
     if not isinstance(name, str) or name not in ALL_IDS:
         raise unknown_name("scenario id", str(name), ALL_IDS)
     return name
@@ -36,21 +52,26 @@ def short_name(name: str) -> str:
     """An id without what all ids share. Any other name stays as it is."""
     if name == FLAGSHIP:
         return "Flagship"
-    return name.removeprefix("EdgeCache-").removesuffix("-v0") if name in ALL_IDS else name
+    if name not in ALL_IDS:
+        return name
+    return name.removeprefix("EdgeCache-").removesuffix("-v0")
 
 
 @cache
 def preset(env_id: str) -> dict[str, Any]:
     """The settings in which an id differs from the flagship."""
     parent = parent_of(env_id)
-    return (preset(parent) if parent else {}) | {key: v for key, v in _file_of(env_id).items() if key != "base"}
+    inherited = preset(parent) if parent else {}
+    own = {key: value for key, value in _preset_file(env_id).items() if key != "base"}
+    return inherited | own
 
 
 def parent_of(env_id: str) -> str | None:
     """The id of which this one is a changed form, if it is."""
-    return _file_of(env_id).get("base")
+    return _preset_file(env_id).get("base")
 
 
 @cache
-def _file_of(env_id: str) -> dict[str, Any]:
-    return tomllib.loads((Path(__file__).parent / "presets" / f"{env_id}.toml").read_text("utf-8"))
+def _preset_file(env_id: str) -> dict[str, Any]:
+    path = Path(__file__).parent / "presets" / f"{env_id}.toml"
+    return tomllib.loads(path.read_text("utf-8"))

@@ -7,7 +7,11 @@ from edgecache_env.support.arrays import FloatArray
 
 
 def snr(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float) -> FloatArray:
-    """P·β·d^−κ ÷ σ², linear, with d at least `min_distance_m` (Amerimehr et al., eqs. 1 and 2)."""
+    """The signal-to-noise ratio at a distance, linear: P·β·d^−κ ÷ σ² (Amerimehr et al., eqs. 1 and 2).
+
+    P is `power_dbm`, 1/β is `reference_loss_db`, κ is `path_loss_exponent` and σ² is `noise_dbm`. The distance d counts
+    as at least `min_distance_m`.
+    """
     at_one_metre = 10 ** ((power_dbm - scenario.reference_loss_db - scenario.noise_dbm) / 10)
     # In place, since fresh arrays would cost as much as the arithmetic.
     ratio = np.asarray(np.maximum(distance_m, scenario.min_distance_m))
@@ -19,7 +23,10 @@ def snr(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float) ->
 
 
 def shannon_rate(scenario: Scenario, sinr: FloatArray, bandwidth_hz: float | FloatArray) -> FloatArray:
-    """B·log2(1 + γ) in bit/s, and at least `min_rate_mbps` (Amerimehr et al., eq. 3)."""
+    """A link's rate in bit/s: B·log2(1 + γ), and at least `min_rate_mbps` (Amerimehr et al., eq. 3).
+
+    γ is `sinr`, linear, and B is `bandwidth_hz`.
+    """
     rate = np.asarray(1 + sinr)
     np.log2(rate, out=rate)
     rate *= bandwidth_hz

@@ -15,6 +15,7 @@ _MOST_BLOCKS_A_SLOT = 100
 
 
 def _no_flag(value: Any) -> Any:
+    """Refuse true and false, which pydantic would take as 1 and 0."""
     if isinstance(value, bool):
         raise ValueError("should be a number, not true or false")
     return value
@@ -55,10 +56,12 @@ class Columns(BaseModel):
     point: Count | str | None = None
 
     def given(self) -> dict[str, int | str]:
+        """The column of each role that the user named."""
         return {role: column for role, column in vars(self).items() if column is not None}
 
     @model_serializer
     def _only_given(self) -> dict[str, int | str]:
+        """A stored scenario leaves out the other roles."""
         return self.given()
 
 
@@ -186,38 +189,57 @@ class Scenario(BaseModel):
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
+        """Check the rules that tie several settings together. The first that is broken is reported."""
+        self._check_capacity()
+        self._check_counts()
+        self._check_ranges()
+        if self.mobility == "streets":
+            self._check_streets()
+        if self.radio == "subcarriers" and self.subcarrier_khz > 1000 * self.bandwidth_mhz:
+            raise ValueError("subcarrier_khz is wider than bandwidth_mhz")
+        self._check_demand()
+        self._check_cell_positions()
+        return self
+
+    def _check_capacity(self) -> None:
         if (self.capacity is None) == (self.capacity_mb is None):
             raise ValueError("give either capacity or capacity_mb")
         for name, room in (("capacity", self.capacity), ("capacity_mb", self.capacity_mb)):
             if isinstance(room, tuple) and len(room) != self.cells:
                 raise ValueError(f"cells={self.cells}, but {name} lists {len(room)}")
+
+    def _check_counts(self) -> None:
         if self.flexibility > self.files:
             raise ValueError(f"flexibility={self.flexibility} is more than files={self.files}")
         if self.clusters > self.cells:
             raise ValueError(f"clusters={self.clusters} is more than cells={self.cells}")
         if self.neighbor_mbps and not self.clusters:
             raise ValueError("neighbor_mbps needs clusters of 1 or more")
-        if self.trend_rise_slots[0] > self.trend_rise_slots[1]:
+
+    def _check_ranges(self) -> None:
+        shortest, longest = self.trend_rise_slots
+        if shortest > longest:
             raise ValueError("trend_rise_slots should be [shortest, longest]")
-        if self.go_on_range[0] > self.go_on_range[1]:
+        lowest, highest = self.go_on_range
+        if lowest > highest:
             raise ValueError("go_on_range should be [lowest, highest]")
-        if self.mobility == "streets":
-            self._check_streets()
-        if self.radio == "subcarriers" and self.subcarrier_khz > 1000 * self.bandwidth_mhz:
-            raise ValueError("subcarrier_khz is wider than bandwidth_mhz")
+
+    def _check_demand(self) -> None:
         if self.is_trace and self.reveal_popularity:
             raise ValueError("a trace has no true popularity: reveal_popularity and @oracle do not apply")
         if self.is_trace and self.flexibility > 1:
             raise ValueError("a trace names one file a request, so flexibility must be 1")
         if self.demand == "no-repeats" and self.flexibility > 1:
             raise ValueError("demand=no-repeats names one file a request, so flexibility must be 1")
-        if self.cell_positions is not None:
-            if len(self.cell_positions) != self.cells:
-                raise ValueError(f"cells={self.cells}, but cell_positions has {len(self.cell_positions)}")
-            for point in self.cell_positions:
-                if min(point) < 0 or max(point) > self.area_m:
-                    raise ValueError(f"cell_positions has {point}, outside 0 to area_m={self.area_m:g}")
-        return self
+
+    def _check_cell_positions(self) -> None:
+        if self.cell_positions is None:
+            return
+        if len(self.cell_positions) != self.cells:
+            raise ValueError(f"cells={self.cells}, but cell_positions has {len(self.cell_positions)}")
+        for point in self.cell_positions:
+            if min(point) < 0 or max(point) > self.area_m:
+                raise ValueError(f"cell_positions has {point}, outside 0 to area_m={self.area_m:g}")
 
     def _check_streets(self) -> None:
         if self.cell_positions is None and self.street_count**2 < self.cells:
@@ -234,16 +256,25 @@ class Scenario(BaseModel):
         found: dict[str, str] = {}
         for key in DATA_SETTINGS:
             paths = getattr(self, key)
-            found |= (
-                {key: paths} if isinstance(paths, str) else {f"{key}.{i}": each for i, each in enumerate(paths or ())}
-            )
+            if isinstance(paths, str):
+                found[key] = paths
+            elif paths:
+                for index, path in enumerate(paths):
+                    found[f"{key}.{index}"] = path
         return found
 
     def with_paths(self, moved: Callable[[str], str]) -> "Scenario":
-        given = {key: paths for key in DATA_SETTINGS if (paths := getattr(self, key))}
-        return self.model_copy(
-            update={k: moved(v) if isinstance(v, str) else tuple(map(moved, v)) for k, v in given.items()}
-        )
+        """The scenario with each data file's path replaced by `moved(path)`."""
+        changes: dict[str, str | tuple[str, ...]] = {}
+        for key in DATA_SETTINGS:
+            paths = getattr(self, key)
+            if not paths:
+                continue
+            if isinstance(paths, str):
+                changes[key] = moved(paths)
+            else:
+                changes[key] = tuple(moved(path) for path in paths)
+        return self.model_copy(update=changes)
 
     @property
     def varied(self) -> tuple[str, ...]:
@@ -252,7 +283,9 @@ class Scenario(BaseModel):
 
     def ends(self, name: str) -> list[Any]:
         """The least and the greatest value that a setting takes, or its one value."""
-        return self.vary.ends(name) if self.vary and name in self.vary.root else [getattr(self, name)]
+        if self.vary and name in self.vary.root:
+            return self.vary.ends(name)
+        return [getattr(self, name)]
 
     @property
     def metric(self) -> str:
@@ -286,30 +319,38 @@ class Scenario(BaseModel):
 
     @property
     def slot_backhaul_seconds(self) -> float:
-        """The backhaul time that a cell has in a slot, with queued fetching."""
+        """The backhaul time that a cell has in a slot, with queued fetching.
+
+        Unless a setting gives it, it is the time to fetch a file for each of a cell's share of the requests.
+        """
         if self.backhaul_seconds is not None:
             return self.backhaul_seconds
-        share = self.max_requests * self.request_probability / self.cells
-        return self.slot_seconds or share * 8 * self.file_bytes / (1e6 * self.backhaul_mbps)
+        if self.slot_seconds:
+            return self.slot_seconds
+        requests_per_cell = self.max_requests * self.request_probability / self.cells
+        return requests_per_cell * 8 * self.file_bytes / (1e6 * self.backhaul_mbps)
 
     @property
     def server_seconds_per_bit(self) -> float:
-        """Of every miss, or 0 where a miss takes the time of its links."""
+        """The fixed time that a miss takes for each bit, or 0 where a miss takes the time of its links."""
         return (self.server_seconds or 0.0) / (8 * self.file_bytes)
 
     @property
     def street_count(self) -> int:
-        """How many streets run each way."""
-        return self.streets or max(2, math.isqrt(self.cells - 1) + 1)
+        """How many streets run each way: `streets`, or else the fewest that give each cell a junction."""
+        if self.streets:
+            return self.streets
+        root_rounded_up = math.isqrt(self.cells - 1) + 1
+        return max(2, root_rounded_up)
 
     @property
     def title_count(self) -> int:
-        """With sessions. The last title may have fewer parts."""
-        return -(-self.files // self.title_parts)
+        """The number of titles, when demand comes in sessions. The last may have fewer parts."""
+        return math.ceil(self.files / self.title_parts)
 
     @property
     def movement_step_seconds(self) -> float:
-        """How much recorded movement passes in a slot."""
+        """The seconds of recorded movement that pass in a slot."""
         return self.movement_seconds or self.slot_seconds or 1.0
 
     @property
@@ -319,8 +360,10 @@ class Scenario(BaseModel):
 
     @property
     def largest_file_bytes(self) -> int:
-        """No file is larger."""
-        return max(round(self.file_bytes * (1 + self.size_spread)), round((self.max_file_mb or 0) * BYTES_PER_MB))
+        """A size that no file passes."""
+        largest_drawn = round(self.file_bytes * (1 + self.size_spread))
+        largest_in_trace = round((self.max_file_mb or 0) * BYTES_PER_MB)
+        return max(largest_drawn, largest_in_trace)
 
     @property
     def capacity_bytes(self) -> int:
@@ -329,15 +372,17 @@ class Scenario(BaseModel):
 
     @property
     def cell_capacity_bytes(self) -> tuple[int, ...]:
-        """Each cell's room."""
-        given, unit = (
-            (self.capacity_mb or 0, BYTES_PER_MB) if self.capacity is None else (self.capacity, self.file_bytes)
-        )
-        return (
-            tuple(round(room * unit) for room in given)
-            if isinstance(given, tuple)
-            else (round(given * unit),) * self.cells
-        )
+        """The room in each cell, from `capacity` or `capacity_mb`."""
+        room: float | tuple[float, ...]
+        if self.capacity is None:
+            room = self.capacity_mb or 0
+            unit_bytes = BYTES_PER_MB
+        else:
+            room = self.capacity
+            unit_bytes = self.file_bytes
+        if isinstance(room, tuple):
+            return tuple(round(cell_room * unit_bytes) for cell_room in room)
+        return (round(room * unit_bytes),) * self.cells
 
     @property
     def community_count(self) -> int:

@@ -2,7 +2,7 @@
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import BYTES_PER_MB, Scenario
-from edgecache_env.scenario.variation import at_last_ends
+from edgecache_env.scenario.variation import at_upper_ends
 
 # A *block* is the run of slots for which the world is made at one time.
 _BLOCK_BYTES = 4_000_000
@@ -13,7 +13,7 @@ _SHORTEST_CACHED_BLOCK = 16  # slots; a block is not cut below this to fit the C
 
 def block_slots(scenario: Scenario, num_envs: int) -> int:
     """How many slots of world are made at a time. Episodes do not depend on it."""
-    scenario = at_last_ends(scenario)
+    scenario = at_upper_ends(scenario)
     slot_bytes = _slot_bytes(scenario)
     slots = min(_BLOCK_BYTES // slot_bytes, _LONGEST_BLOCK, scenario.slots + 1)
     if num_envs == 1:  # One env is faster with a block that stays in the CPU's cache. A batch outgrows that anyway.
@@ -24,11 +24,11 @@ def block_slots(scenario: Scenario, num_envs: int) -> int:
 
 def check_memory(scenario: Scenario, num_envs: int = 1) -> None:
     """Refuse a scenario whose arrays, over a batch of `num_envs`, would pass its `memory_limit_mb`."""
-    scenario = at_last_ends(scenario)
+    scenario = at_upper_ends(scenario)
     bytes_for = _env_bytes(scenario, num_envs)
     needed_mb = num_envs * sum(bytes_for.values()) / BYTES_PER_MB
     if needed_mb > scenario.memory_limit_mb:
-        subject = "This scenario needs" if num_envs == 1 else f"{num_envs} copies of this scenario need"
+        subject = "This scenario needs" if num_envs == 1 else f"{num_envs} environments of this scenario need"
         largest = max(bytes_for, key=lambda cause: bytes_for[cause])
         raise EdgeCacheError(
             f"{subject} about {needed_mb:,.0f} MB of memory, mostly for {largest} "

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edgecache_env.scenario.link_budget import lone_rate
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.scenario.variation import at_last_ends, corners
+from edgecache_env.scenario.variation import at_upper_ends, corners
 
 
 class Units(NamedTuple):
@@ -42,7 +42,7 @@ class Units(NamedTuple):
         if known is not None:
             _, units = known
             return units
-        units = _largest_units(at_last_ends(scenario)) if scenario.vary else _fixed_units(scenario)
+        units = _largest_units(at_upper_ends(scenario)) if scenario.vary else _fixed_units(scenario)
         if len(_KNOWN) >= _MOST_KNOWN:
             _KNOWN.clear()
         _KNOWN[id(scenario)] = (scenario, units)

@@ -119,7 +119,7 @@ def corners(scenario: Scenario) -> Iterator[Scenario]:
         yield Scenario(**values_with(scenario, changes))
 
 
-def at_last_ends(scenario: Scenario) -> Scenario:
+def at_upper_ends(scenario: Scenario) -> Scenario:
     """The scenario with each varied setting at its upper end. It is the same for a scenario and all its episodes."""
     if not scenario.vary:
         return scenario

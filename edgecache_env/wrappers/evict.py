@@ -9,7 +9,7 @@ from gymnasium import spaces
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.scenario.variation import at_last_ends, corners
+from edgecache_env.scenario.variation import at_upper_ends, corners
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import FloatArray, IntArray, Observation
 from edgecache_env.wrappers.adapters import ActionAdapter
@@ -35,7 +35,7 @@ class Evict(ActionAdapter):
                 f"EvictActions needs one cell and one request a slot, not {scenario.cells} and {scenario.max_requests}."
             )
         # What the learner sees must mean the same in every episode, so settings that vary count at their largest.
-        largest = at_last_ends(scenario)
+        largest = at_upper_ends(scenario)
         most_files = max(corner.capacity_bytes // corner.file_bytes for corner in corners(largest))
         self._capacity_files = max(most_files, 1)
         self._largest_file_bytes = largest.largest_file_bytes

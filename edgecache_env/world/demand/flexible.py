@@ -40,13 +40,13 @@ class FlexibleLaw:
         log_total = np.logaddexp.reduce(log_share)
         self._node_cdf = np.cumsum(np.exp(log_share - log_total))
         self._mass = np.exp(log_mass - log_total)
-        self.inclusion = self.sole_hope(covered=np.zeros(files, np.bool_))
+        self.inclusion = self.new_hit_chance(covered=np.zeros(files, np.bool_))
 
     def sample(self, uniform: FloatArray) -> IntArray:
         """Draw sets as ascending ranks [sets, flexibility], from uniforms [sets, flexibility + 1]."""
         return _sample(self._node_cdf, self._log_tail, np.ascontiguousarray(uniform))
 
-    def sole_hope(self, covered: BoolArray) -> FloatArray:
+    def new_hit_chance(self, covered: BoolArray) -> FloatArray:
         """For each rank, the chance that a request holds it and no `covered` rank: what covering it would add."""
         return _uncovered_inclusion(self._weight, self._mass, self.flexibility, covered)
 

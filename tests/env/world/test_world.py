@@ -140,7 +140,7 @@ def test_flexible_requests_fit_the_enumerated_law(files, flexibility, zipf):
     assert len(exact) == 1 or fits([drawn[ranks] for ranks in exact], list(exact.values()))
     covered = np.arange(files) == 1
     expected = [sum(p for ranks, p in exact.items() if rank in ranks and 1 not in ranks) for rank in range(files)]
-    np.testing.assert_allclose(law.sole_hope(covered), expected, atol=1e-6)
+    np.testing.assert_allclose(law.new_hit_chance(covered), expected, atol=1e-6)
 
 
 def test_rank_sums_at_a_thousand_files_fit_a_count_by_dynamic_programming():

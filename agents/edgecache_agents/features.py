@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgecache_agents.history import DemandHistory
-from edgecache_agents.inputs import Group, NamedInputs
+from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_env import Snapshot
 from edgecache_env.planning.values import copy_values
 from edgecache_env.support.arrays import FloatArray
@@ -27,8 +27,8 @@ def feature_names(scales: int) -> NamedInputs:
         "is_wanted",  # held, or being downloaded
         "fetch_charge",  # what placing it would cost, in fetches of the file
         "cell_quietness",  # the time of a fetch against the cell's usual saving
-        Group("community_saving", scales),  # if each community asks as it has, at each half-life
-        Group("pooled_saving", scales),  # if each asks as everyone has
+        InputGroup("community_saving", scales),  # if each community asks as it has, at each half-life
+        InputGroup("pooled_saving", scales),  # if each asks as everyone has
     )
 
 

@@ -1,7 +1,8 @@
 """Tells what a table's columns hold, such as times, degrees or ratings, from the values in its first rows.
 
 A column is *like* a pattern if more than half of its values match it, so that a few bad rows change nothing.
-`roles.py` adds this evidence to that of a header's names. `headerless.py` has only this to go by.
+`roles.py` adds this evidence to that of a header's names. `headerless.py` has only this to go by. Each public
+function answers one question, apart from the others, and none raises an error.
 """
 
 import re
@@ -97,9 +98,12 @@ def possible_position_roles(rows: Rows, *, moving: bool) -> list[Roles]:
     """
     point_columns = columns_like(rows, WKT_POINT)
     degree_columns = columns_like(rows, _DEGREES)
-    other_roles = _time_and_user_roles(rows, position_columns=point_columns + degree_columns) if moving else {}
-    if other_roles is None:
-        return []
+    other_roles: Roles = {}
+    if moving:
+        time_and_user = _time_and_user_roles(rows, position_columns=point_columns + degree_columns)
+        if time_and_user is None:  # It is no GPS log.
+            return []
+        other_roles = time_and_user
 
     if len(point_columns) == 1:
         return [other_roles | {"point": point_columns[0]}]

@@ -25,10 +25,10 @@ _TICK_SECONDS = {"days": 86_400.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "100ns": 1e
 _WINDOWS_TICKS_AT_1970 = 11_644_473_600 * 10**7
 
 # A guessed unit must make the times dates between these two, in Unix seconds.
-_EARLIEST_DATE = 6e8  # 1989
-_LATEST_DATE = 2.5e9  # 2049
+_EARLIEST_UNIX_SECONDS = 6e8  # 1989
+_LATEST_UNIX_SECONDS = 2.5e9  # 2049
 # .NET's ticks since the year 1 would pass for nanoseconds of 1990, so nanoseconds must give a later date.
-_EARLIEST_DATE_IN_NANOSECONDS = 1.1 * _EARLIEST_DATE
+_EARLIEST_IF_NANOSECONDS = 1.1 * _EARLIEST_UNIX_SECONDS
 _MEDIAN_ROWS = 1000  # about how many rows, evenly spread, give the median time
 _OTHER_UNIT_FACTOR = 30  # A time this many times above or below the median is taken to be in another unit.
 
@@ -65,7 +65,8 @@ def has_times(table: RoleTable) -> bool:
 def read_times(table: RoleTable, options: Scenario) -> Times:
     """The time of each row, for a table that `has_times`. Dates count from the start of 1970.
 
-    In a column of text, one typical value decides how all the rows are read. A row that does not fit is a bad row.
+    In a column of text, one typical value decides how all the rows are read. A row that does not fit is a *bad row*:
+    an error, unless the user chose to skip bad rows. A column of a numeric type is always read as numbers.
     """
     if "time" not in table.columns:
         return Times(days_from_date_columns(table), _TICK_SECONDS["days"])
@@ -178,11 +179,12 @@ def _stated_unit(table: RoleTable, options: Scenario) -> str | None:
 
 
 def _guess_unit(table: RoleTable, ticks: Array) -> str:
-    """The unit in which the median time is a date from 1989 to 2049. Small numbers are always seconds.
+    """The unit in which the median time is a date from 1989 to 2049.
 
-    It is an error if no unit fits. Rows that are far from the median are bad rows.
+    Numbers that are all below 2.5 billion, which is 2049 in Unix seconds, are always seconds. Otherwise it is an error
+    if no unit fits. Rows that are far from the median are bad rows.
     """
-    if ticks.max() < _LATEST_DATE:
+    if ticks.max() < _LATEST_UNIX_SECONDS:
         return "s"
     stride = max(1, len(ticks) // _MEDIAN_ROWS)
     median = float(np.median(ticks[::stride]))
@@ -203,8 +205,8 @@ def _unit_giving_a_likely_date(tick_count: float) -> str | None:
     for unit in ("s", "ms", "us", "100ns", "ns"):
         ticks_at_1970 = _WINDOWS_TICKS_AT_1970 if unit == "100ns" else 0
         unix_seconds = (tick_count - ticks_at_1970) * _TICK_SECONDS[unit]
-        earliest = _EARLIEST_DATE_IN_NANOSECONDS if unit == "ns" else _EARLIEST_DATE
-        if earliest < unix_seconds < _LATEST_DATE:
+        earliest = _EARLIEST_IF_NANOSECONDS if unit == "ns" else _EARLIEST_UNIX_SECONDS
+        if earliest < unix_seconds < _LATEST_UNIX_SECONDS:
             return unit
     return None
 

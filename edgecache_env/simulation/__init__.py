@@ -1,1 +1,1 @@
-"""One step: placement, fetching, delivery and the observation, for any number of copies."""
+"""One step: placement, fetching, delivery and the observation, for any number of envs."""

@@ -239,7 +239,7 @@ def _count_link_loads(env: int, rules: Rules, network: Network, slots: Slots, se
 def _apply_congestion(
     env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, loads: Loads, out: FloatArray
 ) -> None:
-    """Write to `out` each request's delay when its links carry `loads`, [requests]. No route changes.
+    """Replace the uncongested delays in `out` [requests] by those when the links carry `loads`. No route changes.
 
     The transfers on a link split its rate equally. With `users_interfere`, a cell's radio is the exception: each
     transfer has the whole band, and the others' signals count as noise (Chen et al., eq. 5).
@@ -248,7 +248,7 @@ def _apply_congestion(
     macro_station = loads.radio.shape[1] - 1
     for request in range(len(out)):
         source = served.source[env, request]
-        is_miss = source >= _RELAY
+        is_miss = (source == _RELAY) | (source == _MACRO)
         if source == _NONE or (is_miss and rules.server_seconds_per_bit):
             continue  # Such a miss keeps its fixed time.
 
@@ -263,10 +263,10 @@ def _apply_congestion(
         else:
             radio_rate = lone_rate / loads.radio[env, sender]
 
-        cell = served.cell[env, request]
+        cell = served.cell[env, request]  # the holder on a hit, and the home on a relayed miss
         file = served.file[env, request]
         seconds_per_bit = 1 / radio_rate
-        if source == _NEIGHBOR:  # The file takes two hops, from its holder to the user's home.
+        if source == _NEIGHBOR:  # The model charges the way to the home as two hops, both at the holder's load.
             seconds_per_bit += 2 * loads.neighbor[env, cell] / rules.neighbor_rate
         elif source == _RELAY:
             server = network.server[env, file] if file >= 0 else 0
@@ -297,7 +297,7 @@ def _snr(rate: float, bandwidth_hz: float) -> float:
 @lean_kernel
 def _disturbs_others(rules: Rules, source: int) -> bool:
     """Whether a transfer from this source counts as interference. Hits always do."""
-    is_hit = source < _RELAY
+    is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
     return rules.misses_interfere or is_hit
 
 
@@ -319,7 +319,7 @@ def _add_up(
         file = served.file[env, request]
         size = network.size_bytes[env, file] if file >= 0 else slots.outside_bytes[env, slot, request]
         is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
-        is_miss = source >= _RELAY
+        is_miss = (source == _RELAY) | (source == _MACRO)
         no_cache_delay += served.no_cache_delay[env, request]
         delay += served.delay[env, request]
         local_hits += int(source == _LOCAL)
@@ -358,15 +358,15 @@ def credit(
 ) -> None:
     """After `deliver`: write to `out` what each cell's hits gained over their second-best sources, less its fetching.
 
-    That is the cell's contribution wherever no request affects another.
+    That is the cell's contribution wherever no request affects another. It is used only there: see `can_credit`.
 
     Args:
-        weights: the objective, from `objective_weights`.
+        weights: the objective, as one record with the weight of each total. A delay's weight is negative.
         other_cells: scratch like `placement`, for the placement without one cell.
         rerouted: scratch like `served`, for that cell's hits when they are served without it.
     """
     per_second_saved = -weights[0]["delay"]
-    per_second_fetching = weights[0]["fetch_delay"]
+    cost_per_second_fetching = -weights[0]["fetch_delay"]
     per_hit = weights[0]["local_hits"]  # Every objective counts a neighbor hit the same.
     per_hit_byte = weights[0]["hit_bytes"]
     cells, files = placement.shape[1:]
@@ -393,9 +393,9 @@ def credit(
             for file in range(files):
                 other_cells[env, cell, file] = placement[env, cell, file]
 
-            gained = per_second_fetching * cell_fetch_delay[env, cell]
+            gained = -cost_per_second_fetching * cell_fetch_delay[env, cell]
             for request in range(requests):
-                was_own_hit = rerouted.cell[env, request] >= 0
+                was_own_hit = rerouted.cell[env, request] >= 0  # Only those were given a cell above.
                 if was_own_hit:
                     gained += per_second_saved * (rerouted.delay[env, request] - served.delay[env, request])
                     gained += per_hit + per_hit_byte * size[served.file[env, request]]

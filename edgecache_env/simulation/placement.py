@@ -98,6 +98,9 @@ def choose(
 
     Ties go to the file of which more is `held`, then to the lower index. Sorting a row would cost more than the rest
     of the step. So a search finds a score above which all files surely fit, and only the next few are ranked.
+
+    Args:
+        held: the share of each file that the cell has, [envs, cells, files]. Only a part download is between 0 and 1.
     """
     cells, files = scores.shape[1:]
     for env in envs:
@@ -120,7 +123,8 @@ def choose(
                 for file in range(files):
                     taken[file] |= row[file] > high
                 room -= used
-                if high <= 0 or room < smallest:
+                all_fitted = high <= 0
+                if all_fitted or room < smallest:
                     break
 
                 # Rank those between the two bounds, and take what fits.
@@ -136,7 +140,8 @@ def choose(
                     room=room,
                     taken=taken,
                 )
-                if low <= 0 or room < smallest:
+                all_were_tried = low <= 0
+                if all_were_tried or room < smallest:
                     break
 
                 # Small files with lower scores may fit in what is left, so go round again with those.

@@ -30,7 +30,7 @@ class ServingArrays:
     chosen: Array  # the files that the action chose, [envs, cells, files]
     placement: Array
     free_to_keep: Array
-    caches: downloads.Caches | None  # with queued fetching; it shares the two arrays above
+    caches: downloads.Caches | None  # with queued fetching; its `placement` and `free_to_keep` are those above
     catalog: renewal.Catalog | None  # with a rolling catalog
     # The results.
     cell_fetch_delay: FloatArray
@@ -92,6 +92,7 @@ class Serving:
 
     Attributes:
         fetch: takes `envs`. It makes the chosen files the placement or, with queued fetching, the wanted files.
+            With a rolling catalog it then drops each file whose number passes to a new one in this slot.
         deliver: takes `envs`. It serves the slot's requests.
         download: takes `scores` and `envs`. With queued fetching, it spends the spare backhaul. Otherwise it is None.
     """

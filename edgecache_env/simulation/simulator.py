@@ -34,15 +34,15 @@ class Simulator:
 
         # 1. Choose: each cell takes the best-scored files that fit.
         kernels.choose(scores, envs)
-        if kernels.tracking_trial:
+        if kernels.tracking_trial:  # The slow way to track the cells' contributions: it tries the slot without each.
             self.state.contributions[envs] = kernels.tracking_trial.contributions(scores, envs)
 
-        # 2. Fetch: the chosen files arrive at once, or join the queue.
+        # 2. Fetch: the chosen files arrive at once, or join the queue. A rolling catalog then takes in its new files.
         serving.fetch(envs)
 
         # 3. Deliver: the slot's requests are served.
         serving.deliver(envs)
-        if kernels.credit:
+        if kernels.credit:  # The fast way to track them, where that is exact. At most one of the two is set.
             kernels.credit(envs)
 
         # 4. Download: queued files get the backhaul that the misses left.

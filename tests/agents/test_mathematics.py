@@ -11,7 +11,7 @@ torch = pytest.importorskip("torch")
 
 from edgecache_agents.credit import copy_rewards, file_rewards, less_price  # noqa: E402
 from edgecache_agents.generalist.demand import HALF_LIVES, MixedDemand  # noqa: E402
-from edgecache_agents.inputs import Group, NamedInputs  # noqa: E402
+from edgecache_agents.inputs import InputGroup, NamedInputs  # noqa: E402
 
 # Twelve bisections of a range of 10 to 15 leave the price up to this far too low.
 PRICE_TOLERANCE = 15 / 2**12
@@ -196,7 +196,7 @@ def test_mixed_demand_splits_the_recent_rate_among_users_by_their_smoothed_count
 
 
 def test_named_inputs_are_stacked_in_the_order_of_their_names():
-    inputs = NamedInputs("first", Group("pair", 2), "last")
+    inputs = NamedInputs("first", InputGroup("pair", 2), "last")
     values = {"last": True, "pair": np.array([[3, 4], [5, 6]]), "first": np.array([1, 2])}
     assert inputs.count == 4
     np.testing.assert_array_equal(inputs.stack(values, shape=(2,)), [[1, 2], [3, 4], [5, 6], [1, 1]])

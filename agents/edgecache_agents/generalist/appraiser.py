@@ -10,7 +10,7 @@ from torch import nn
 from edgecache_agents.generalist.candidates import Candidates
 from edgecache_agents.generalist.demand import HALF_LIVES, MixedDemand
 from edgecache_agents.generalist.scaling import TINY, normalized_difference
-from edgecache_agents.inputs import Group, NamedInputs
+from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_agents.networks import perceptron
 from edgecache_env import Snapshot
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
@@ -19,10 +19,12 @@ from edgecache_env.support.compiled import kernel
 # A cell's *audience* is its mix of communities, each by how much the cell can save its users.
 APPRAISER_INPUTS = NamedInputs(
     # The file's past, at each half-life:
-    Group("audience_share", len(HALF_LIVES)),  # its share of the audience's requests, against the planner's estimate
-    Group("pooled_share", len(HALF_LIVES)),  # its share of everyone's, against the same
-    Group("audience_count", len(HALF_LIVES)),  # the audience's requests for it, which say how sure that share is
-    Group("audience_against_top", len(HALF_LIVES)),  # those, against the community's that asked for it most
+    InputGroup(
+        "audience_share", len(HALF_LIVES)
+    ),  # its share of the audience's requests, against the planner's estimate
+    InputGroup("pooled_share", len(HALF_LIVES)),  # its share of everyone's, against the same
+    InputGroup("audience_count", len(HALF_LIVES)),  # the audience's requests for it, which say how sure that share is
+    InputGroup("audience_against_top", len(HALF_LIVES)),  # those, against the community's that asked for it most
     # The copy and its cell:
     "value",  # by the planner
     "value_change",  # the value a slot later, when users have moved, against the value now

@@ -2,6 +2,11 @@
 
 A copy's *value* is the delay that holding it saves in one slot, divided by the time of one fetch. The values that the
 networks see are as if no other cell held anything. Greedy then sees to the overlaps.
+
+Two networks correct it. The *appraiser* gives the factor by which a value misjudges what the copy will really earn.
+The small `INSTANT_NETWORK` gives further factors on the value and on the charge for fetching. It is trained by
+evolution strategies: a *population* of slightly different weights, its *members*, play one episode side by side.
+Outside training there is one member.
 """
 
 import numpy as np
@@ -78,11 +83,12 @@ class InstantPlanner:
         routes = Routes.of(snapshot)
         at_hand = batch.placement | batch.free_to_keep
 
-        # The planner's own values, and the copies that are worth a closer look.
+        # The planner's own values. Only *candidates* are corrected: the best copies, and all that any member has.
         hit_saving = _hit_saving(snapshot, routes)
         potential_saving = law.activity[:, None] * hit_saving
         values = _copy_values(law, potential_saving)
-        promising = values > cutoff_value(values, _candidates_a_cell(scenario, routes))[:, None]
+        best_value_left_out = cutoff_value(values, _candidates_a_cell(scenario, routes))
+        promising = values > best_value_left_out[:, None]
         candidates = Candidates.of(promising, at_hand)
         value = candidates.pick(values)
 
@@ -95,7 +101,7 @@ class InstantPlanner:
         if self._log is not None:
             self._log.append(Appraisal(snapshot, hit_saving, candidates, inputs, value))
 
-        # Each member's own corrections.
+        # Each member's own corrections. `as_factor` turns an output into a positive factor, which is 1 at 0.
         shared = _shared_inputs(
             value=value,
             appraiser_factor=appraiser_factor,
@@ -105,7 +111,8 @@ class InstantPlanner:
         own = {"is_held": candidates.pick(batch.placement), "is_at_hand": candidates.pick(at_hand)}
         value_factor, charge_factor = as_factor(INSTANT_NETWORK.run(weights, shared, own, items=len(value)))
 
-        # Greedy ranks a copy by its gain × `gain_weight` + `bonus`.
+        # Greedy ranks a copy by its gain × `gain_weight` + `bonus`, where the gain and the charge are in seconds per
+        # byte. `multiply` works in place, and only on the candidates.
         gain_weight = np.ones(at_hand.shape)
         candidates.multiply(gain_weight, value_factor * appraiser_factor)
         charge = _fetch_charge(snapshot, routes, at_hand)

@@ -7,7 +7,7 @@ import numpy as np
 from edgecache_agents.generalist.demand import MixedDemand, viewing_model
 from edgecache_agents.generalist.evolved import EvolvedNetwork
 from edgecache_agents.generalist.scaling import as_factor, normalized_difference
-from edgecache_agents.inputs import Group, NamedInputs
+from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_baselines.planners.look_ahead.outlook import Outlook, UsualLoad
 from edgecache_baselines.planners.look_ahead.schedule import Worth, backhaul_files_per_slot, schedule
 from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
@@ -58,7 +58,7 @@ QUEUED_NETWORK = EvolvedNetwork(
         "far_requests",  # in a predicted slot after the near ones, on average
         "fill_speed",  # how fast the backhaul could fill the cache
     ),
-    own_inputs=NamedInputs(Group("near_misses", _NEAR_SLOTS)),  # in each near slot, if nothing were downloaded
+    own_inputs=NamedInputs(InputGroup("near_misses", _NEAR_SLOTS)),  # in each near slot, if nothing were downloaded
     hidden_units=0,
     outputs=tuple(_TERMS),
 )

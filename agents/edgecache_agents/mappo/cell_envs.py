@@ -4,7 +4,7 @@ import numpy as np
 from numpy.random import Generator
 
 from edgecache_agents.credit import copy_rewards
-from edgecache_agents.inputs import Group, NamedInputs
+from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_agents.mappo.features import FEATURES, CellFeatures, CellMemory
 from edgecache_env import Snapshot
 from edgecache_env.loading.setup import Setup
@@ -15,9 +15,11 @@ from edgecache_env.wrappers.local import LocalViews
 
 # What the critic sees of one file in one cell. Each group is the file's `FEATURES`.
 CRITIC_INPUTS = NamedInputs(
-    Group("this_cell", FEATURES.count),
-    Group("cells_nearby", FEATURES.count),  # a sum over the cells, each by its share of users in common with this one
-    Group("all_cells", FEATURES.count),  # twice the mean over the cells
+    InputGroup("this_cell", FEATURES.count),
+    InputGroup(
+        "cells_nearby", FEATURES.count
+    ),  # a sum over the cells, each by its share of users in common with this one
+    InputGroup("all_cells", FEATURES.count),  # twice the mean over the cells
 )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache_agents.inputs import Group, NamedInputs
+from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_env import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
@@ -29,8 +29,8 @@ FEATURES = NamedInputs(
     "fetching_is_queued",
     "recently_held_nearby",  # a moving average of `held_nearby`, up to the last slot
     "uncovered_requests",  # the recent requests, as far as no other cell could serve them
-    Group("past_requests", len(_HALF_LIVES)),
-    Group("coming_requests", _SLOTS_AHEAD),  # with sessions, if every viewer watched on; else 0
+    InputGroup("past_requests", len(_HALF_LIVES)),
+    InputGroup("coming_requests", _SLOTS_AHEAD),  # with sessions, if every viewer watched on; else 0
 )
 
 # Of the moving averages: the weight of the past and of the latest slot, and what is set to 0 since denormals are slow.

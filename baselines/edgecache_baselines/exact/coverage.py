@@ -143,6 +143,7 @@ def _terms_of_user(
     """The terms of one flexible user.
 
     Args:
+        routes: the seconds per byte from the origin and from each cache; infinite where a cell cannot serve.
         sets: the files that each possible request accepts, [sets, flexibility].
         chances: of each set, [sets].
         activity: the user's expected requests in the slot.
@@ -163,11 +164,11 @@ def _terms_of_user(
 
     # Each step up in delay, from one copy to the next, is a term. The copies before the step cover it.
     step_weight = np.diff(delay, axis=1, append=origin_delay) * chances[:, None] * activity
-    set_of_term, slowest_place = np.nonzero(step_weight > 0)
-    covers = np.arange(delay.shape[1]) <= slowest_place[:, None]  # [terms, places in the order]
+    set_of_term, last_covering_place = np.nonzero(step_weight > 0)
+    covers = np.arange(delay.shape[1]) <= last_covering_place[:, None]  # [terms, places in the order]
     term, place = np.nonzero(covers)
     return _UserTerms(
-        weight=step_weight[set_of_term, slowest_place],
+        weight=step_weight[set_of_term, last_covering_place],
         rows=term,
         columns=column[set_of_term[term], place],
         no_cache_delay=no_cache_delay,

@@ -124,18 +124,22 @@ def insert_normalizer(steps: Sequence[Step], space: spaces.Space[Any], normalize
 
 
 def was_normalized(model: Any, sees_swaps: bool, has_unknown_wrapper: bool) -> bool | None:
-    """Whether a model was trained on observations that a `VecNormalize` had normalized. None where nothing tells.
+    """Whether a model was trained on observations that a `VecNormalize` had normalized.
+
+    It is None only where the model keeps no observation to judge by. Where a wrapper that we do not know may be the
+    cause, it is True only on proof.
 
     A model keeps the last observation that it trained on, even in its zip. If the environment could not have shown
     that observation, something changed it. A model may also keep the *raw* observation, from before any normalizing:
-    an off-policy model always does, and an on-policy model only if it had a `VecNormalize`.
+    an off-policy model always does, and an on-policy model only if it had a `VecNormalize`. So a raw observation can
+    prove a normalizer. Its absence is not taken as proof of none.
 
     Args:
-        sees_swaps: whether its observation is made of `SWAP_FEATURES`.
+        sees_swaps: whether it was trained behind `SwapActions`, whose observation has very wide bounds.
         has_unknown_wrapper: whether a wrapper that we do not know may have changed the observation instead.
     """
     if not hasattr(model, "observation_space"):
-        return False
+        return False  # It only looks like an SB3 model, so it had no `VecNormalize`.
     space = model.observation_space
     last = getattr(model, "_last_obs", None)
     raw = getattr(model, "_last_original_obs", None)
@@ -150,6 +154,8 @@ def was_normalized(model: Any, sees_swaps: bool, has_unknown_wrapper: bool) -> b
         # The normalizer may have been for the rewards alone, or for entries that it left within their bounds.
         entries = zip(_entries_of(raw, space), _entries_of(last, space), strict=False)
         return any(_was_zeroed(raw_entry, last_entry) for raw_entry, last_entry in entries)
+
+    # Something changed the observation. With no unknown wrapper, only a normalizer can have.
     if surely_had_normalizer or not has_unknown_wrapper:
         return True
     # The unknown wrapper is not the cause if the observation was still a usual one when it left that wrapper.
@@ -176,7 +182,10 @@ def _entries_of(observation: Any, space: Any) -> list[Array]:
 
 
 def _was_zeroed(raw: Array, last: Array) -> bool:
-    """Whether all the large numbers of `raw` are about 0 in `last`. Normalizing does that to what stays constant."""
+    """Whether all the large numbers of `raw` are about 0 in `last`.
+
+    Normalizing does that to an entry that stays constant, such as the cells' capacity.
+    """
     large = raw > _CLEARLY_ABOVE_ZERO
     if raw.shape != last.shape or not large.any():
         return False

@@ -66,7 +66,7 @@ def improve(
         all_kinds = _kinds_accepting(model, np.arange(len(model.size_bytes)))
         add_flows(model, flows, placement, all_users, all_kinds, 1.0)
         delay = congested_delay(model, flows)
-    margin = _ROUNDING * (model.origin_time[:, 0] * model.activity).sum() * model.size_bytes.mean()
+    margin = _ROUNDING * (model.origin_seconds_per_byte[:, 0] * model.activity).sum() * model.size_bytes.mean()
 
     # The alternative wins a tie, and a move loses one.
     flips = np.argwhere(placement != alternative)
@@ -272,8 +272,12 @@ def add_flows(
 ) -> float:
     """Route these users' expected requests of these kinds, and add them to the flows.
 
+    The *flows* are the slot's expected traffic on each link, tallied in requests, in bytes and in seconds. A *kind* of
+    request is the set of files that it accepts. Routing is the simulator's, but that an exact tie between a neighbor
+    and the origin goes to the origin.
+
     Args:
-        kinds: as from `_kinds_accepting`.
+        kinds: the numbers of the kinds, with a row for each row of `model.accepted_files`, padded with `_NONE`.
         sign: 1 to add the requests, or −1 to take them off.
 
     Returns:
@@ -283,8 +287,8 @@ def add_flows(
     delay = 0.0
     for user in users:
         row = model.row[user]
-        files_row = min(row, len(kinds) - 1)  # Without flexibility, one row stands for all.
-        in_reach = model.cells_in_reach[user]
+        files_row = min(row, len(kinds) - 1)  # Without flexibility, `kinds` and `accepted_files` have one row.
+        in_reach = model.cells_in_reach[user]  # fastest first, and padded with `_NONE`
         home = in_reach[0]
         for kind in kinds[files_row]:
             if kind == _NONE:
@@ -313,10 +317,10 @@ def add_flows(
                         if size < math.inf:
                             flows.hits[user, cell] += hits
                             flows.hit_bytes[user, cell] += hits * size
-                            delay += hits * size * model.radio_time[user, cell]
+                            delay += hits * size * model.radio_seconds_per_byte[user, cell]
             elif neighbor != _NONE:
                 hit_bytes = requests * remote_bytes
-                flows.hits[user, home] += requests
+                flows.hits[user, home] += requests  # Hits are tallied at the cell whose radio sends them.
                 flows.hit_bytes[user, home] += hit_bytes
                 flows.neighbor_hits[neighbor] += requests
                 flows.neighbor_seconds[neighbor] += hit_bytes * _NEIGHBOR_BITS_PER_BYTE / rules.neighbor_rate
@@ -336,7 +340,7 @@ def _from_origin(model: SlotModel, user: int, files: IntArray) -> tuple[float, f
     best_bytes = 0.0
     for index in range(len(files)):
         file = files[index]
-        seconds = model.size_bytes[file] * model.origin_time[user, model.server[file]]
+        seconds = model.size_bytes[file] * model.origin_seconds_per_byte[user, model.server[file]]
         if seconds < best_seconds:
             best_seconds = seconds
             best_bytes = model.size_bytes[file]
@@ -350,7 +354,7 @@ def _from_neighbor(model: SlotModel, placement: BoolArray, user: int, files: Int
     The cell is `_NONE` if no neighbor holds any of them.
     """
     home = model.cells_in_reach[user, 0]
-    seconds_per_byte = _NEIGHBOR_BITS_PER_BYTE / model.rules.neighbor_rate + model.radio_time[user, home]
+    seconds_per_byte = _NEIGHBOR_BITS_PER_BYTE / model.rules.neighbor_rate + model.radio_seconds_per_byte[user, home]
     best_cell = _NONE
     best_seconds = math.inf
     best_bytes = 0.0
@@ -374,7 +378,7 @@ def _from_cells_in_reach(model: SlotModel, placement: BoolArray, user: int, file
         cell = model.cells_in_reach[user, index]
         if cell == _NONE:
             break
-        seconds = _smallest_held(model.size_bytes, placement, cell, files) * model.radio_time[user, cell]
+        seconds = _smallest_held(model.size_bytes, placement, cell, files) * model.radio_seconds_per_byte[user, cell]
         # Written without branches, which would often be mispredicted in this innermost loop.
         holder_count += int(seconds < math.inf)
         best_cell = cell if seconds < best_seconds else best_cell
@@ -451,7 +455,7 @@ def _origin_delay(model: SlotModel, flows: Flows, user: int, relay: int) -> floa
     if model.rules.server_seconds_per_bit:  # A miss takes a fixed time, which congestion does not lengthen.
         return seconds
     if relay != _NONE:  # `_radio_delay` counts the last hop.
-        seconds -= flows.miss_bytes[user] * model.radio_time[user, relay]
+        seconds -= flows.miss_bytes[user] * model.radio_seconds_per_byte[user, relay]
     slowdown: float = 1 + flows.origin_load[relay] - flows.misses[user]
     return seconds * slowdown
 
@@ -464,7 +468,7 @@ def _radio_delay(model: SlotModel, flows: Flows, user: int, cell: int, relay: in
     if cell == relay and not rules.server_seconds_per_bit:
         sent_bytes += flows.miss_bytes[user]
     others_load: float = max(flows.radio_load[cell] - _own_radio_load(model, flows, user, cell, relay), 0.0)
-    time_alone: float = model.radio_time[user, cell]
+    time_alone: float = model.radio_seconds_per_byte[user, cell]
     if not rules.users_interfere:
         return sent_bytes * time_alone * (1 + others_load)
     if sent_bytes <= 0:

@@ -27,9 +27,9 @@ class SlotModel(NamedTuple):
         size_bytes: [files].
         server: each file's server, [files].
         cells_in_reach: each user's cells from the fastest (the home) on, padded with −1, [users, most in reach].
-        radio_time: the uncongested seconds per byte from each cell, [users, cells].
+        radio_seconds_per_byte: the uncongested seconds per byte from each cell, [users, cells].
         sinr: each link's, [users, cells]. It is set and read only where users interfere.
-        origin_time: the uncongested seconds per byte of a miss, all the way to the user, [users, servers].
+        origin_seconds_per_byte: the uncongested seconds per byte of a miss, all the way to the user, [users, servers].
         cluster: each cell's cluster, [cells].
         bandwidth_hz: [cells].
     """
@@ -42,9 +42,9 @@ class SlotModel(NamedTuple):
     size_bytes: FloatArray
     server: IntArray
     cells_in_reach: IntArray
-    radio_time: FloatArray
+    radio_seconds_per_byte: FloatArray
     sinr: FloatArray
-    origin_time: FloatArray
+    origin_seconds_per_byte: FloatArray
     cluster: IntArray
     bandwidth_hz: FloatArray
 
@@ -52,7 +52,7 @@ class SlotModel(NamedTuple):
     def of(cls, snapshot: Snapshot, law: RequestLaw, routes: Routes) -> "SlotModel":
         scenario = snapshot.scenario
         accepted_files, chance = _kinds_of_request(scenario, law.popularity)
-        radio_time = 8 / np.maximum(snapshot.link_rate, 1e-300)
+        radio_seconds_per_byte = 8 / np.maximum(snapshot.link_rate, 1e-300)
         return cls(
             rules=Rules.of(scenario),
             accepted_files=accepted_files,
@@ -62,9 +62,9 @@ class SlotModel(NamedTuple):
             size_bytes=snapshot.size_bytes,
             server=snapshot.server,
             cells_in_reach=_cells_in_reach(snapshot.link_rate),
-            radio_time=radio_time,
-            sinr=snapshot.sinr if scenario.congestion == "interference" else np.zeros_like(radio_time),
-            origin_time=routes.origin,
+            radio_seconds_per_byte=radio_seconds_per_byte,
+            sinr=snapshot.sinr if scenario.congestion == "interference" else np.zeros_like(radio_seconds_per_byte),
+            origin_seconds_per_byte=routes.origin,
             cluster=snapshot.cluster,
             bandwidth_hz=snapshot.bandwidth_hz,
         )

@@ -185,24 +185,30 @@ def _schedule_cells(
     """The scores of `schedule`. Each cell is planned alone.
 
     A cell begins by keeping its whole files. Then, while its backhaul may have time left, it takes the most urgent
-    download, and makes room for it by evicting the kept files of least worth. A download that cannot get enough room
-    from files of less worth than its own is passed over, and evicts nothing.
+    download, and makes room for it by evicting the kept files of least worth. It may evict a file if its own worth,
+    times the chance of time for it, is above that file's worth times the hurdle. A download that cannot get enough room
+    so is passed over, and evicts nothing. A part download that is not taken again scores 0, and so is cancelled.
+
+    Args:
+        in_hand: the share of each file that has arrived, [cells, files]. A file that is free to keep counts as 1.
     """
     scores = np.zeros(in_hand.shape, np.float32)
     for cell in range(len(scores)):
-        held = worth.held[cell]
-        new = worth.new[cell]
-        kept, room = _whole_files_that_fit(held, in_hand[cell], size_bytes, capacity_bytes[cell])
+        held_worth = worth.held[cell]
+        new_worth = worth.new[cell]
+        kept, room = _whole_files_that_fit(held_worth, in_hand[cell], size_bytes, capacity_bytes[cell])
         priority = _download_priorities(worth.urgent[cell], in_hand[cell])
         hurdle = _eviction_hurdles(keep_factor[cell], in_hand[cell])
         bytes_left = spare_bytes[cell]  # what the backhaul can still carry in this slot
         chance = _chance_of_time(bytes_left, doubt_bytes[cell])
         while chance > _LEAST_CHANCE_OF_TIME:
-            least_held = held[kept[-1]] if len(kept) else np.inf
-            file = _most_urgent(priority, size_bytes, room, new, chance, hurdle, least_held)
+            least_kept_worth = held_worth[kept[-1]] if len(kept) else np.inf
+            file = _most_urgent(priority, size_bytes, room, new_worth, chance, hurdle, least_kept_worth)
             if file < 0:
                 break
-            survivors, freed_room = _evict_for(file, chance * new[file], hurdle[file], kept, held, size_bytes, room)
+            survivors, freed_room = _evict_for(
+                file, chance * new_worth[file], hurdle[file], kept, held_worth, size_bytes, room
+            )
             if freed_room >= size_bytes[file]:
                 kept = survivors
                 room = freed_room - size_bytes[file]
@@ -216,14 +222,14 @@ def _schedule_cells(
 
 @kernel
 def _whole_files_that_fit(
-    held: FloatArray, in_hand: FloatArray, size_bytes: FloatArray, capacity_bytes: float
+    held_worth: FloatArray, in_hand: FloatArray, size_bytes: FloatArray, capacity_bytes: float
 ) -> tuple[IntArray, float]:
     """A cell's whole files from most to least worth, and the bytes of room that they leave.
 
     Files that are free to keep count as whole, so there may be too many. Then those of least worth are left out.
     """
     whole = np.flatnonzero(in_hand == 1)
-    whole = whole[np.argsort(-held[whole], kind="mergesort")]
+    whole = whole[np.argsort(-held_worth[whole], kind="mergesort")]
     count = len(whole)
     room = capacity_bytes - size_bytes[whole].sum()
     while room < 0:
@@ -266,18 +272,18 @@ def _most_urgent(
     priority: FloatArray,
     size_bytes: FloatArray,
     room: float,
-    new: FloatArray,
+    new_worth: FloatArray,
     chance: np.float32,
     hurdle: FloatArray,
-    least_held: float,
+    least_kept_worth: float,
 ) -> int:
-    """The file of highest priority that fits in `room`, or may evict a kept file worth `least_held`; −1 if none."""
+    """The file of highest priority that fits in `room`, or may evict a kept file worth `least_kept_worth`; −1 if none."""
     best = -1
     best_priority = np.float32(0)
     for file in range(len(priority)):
         if priority[file] > best_priority:
             fits = size_bytes[file] <= room
-            if fits or hurdle[file] * least_held < chance * new[file]:
+            if fits or hurdle[file] * least_kept_worth < chance * new_worth[file]:
                 best = file
                 best_priority = priority[file]
     return best
@@ -289,7 +295,7 @@ def _evict_for(
     file_worth: np.float32,
     hurdle: np.float32,
     kept: IntArray,
-    held: FloatArray,
+    held_worth: FloatArray,
     size_bytes: FloatArray,
     room: float,
 ) -> tuple[IntArray, float]:
@@ -298,7 +304,7 @@ def _evict_for(
     Files go from the end of `kept`, until `file` fits or the next one is worth too much. So the room may fall short.
     """
     count = len(kept)
-    while room < size_bytes[file] and count > 0 and hurdle * held[kept[count - 1]] < file_worth:
+    while room < size_bytes[file] and count > 0 and hurdle * held_worth[kept[count - 1]] < file_worth:
         count -= 1
         room += size_bytes[kept[count]]
     return kept[:count], room

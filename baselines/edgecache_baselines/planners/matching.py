@@ -41,7 +41,14 @@ def match(
     next cell, until none has a cell left to ask. Ties go to the lower index, and a preference of −inf on either side
     rules a pair out.
     """
-    return _deferred_acceptance(_checked_market(file_preference, cell_preference, capacity, quota, sizes))
+    market = _checked_market(file_preference, cell_preference, capacity, quota, sizes)
+    return _deferred_acceptance(  # Numba is slow to look up the type of a whole named tuple.
+        file_preference=market.file_preference,
+        cell_preference=market.cell_preference,
+        capacity=market.capacity,
+        quota=market.quota,
+        sizes=market.sizes,
+    )
 
 
 def blocking_pairs(
@@ -89,9 +96,10 @@ def _checked_market(
 
 
 @kernel
-def _deferred_acceptance(market: _Market) -> BoolArray:
+def _deferred_acceptance(
+    file_preference: FloatArray, cell_preference: FloatArray, capacity: FloatArray, quota: IntArray, sizes: FloatArray
+) -> BoolArray:
     """`match`. Each cell keeps a waiting list of the files that it has accepted so far, best first."""
-    file_preference, cell_preference, capacity, quota, sizes = market
     cells, files = file_preference.shape
     placement = np.zeros((cells, files), np.bool_)
     choices = _cells_best_first(file_preference)

@@ -277,7 +277,7 @@ def _most_urgent(
     hurdle: FloatArray,
     least_kept_worth: float,
 ) -> int:
-    """The file of highest priority that fits in `room`, or may evict a kept file worth `least_kept_worth`; −1 if none."""
+    """The file of highest priority that fits in `room`, or may evict the kept file of least worth; −1 if none."""
     best = -1
     best_priority = np.float32(0)
     for file in range(len(priority)):

@@ -2,7 +2,7 @@
 
 A column is *like* a pattern if more than half of its values match it, so that a few bad rows change nothing.
 `roles.py` adds this evidence to that of a header's names. `headerless.py` has only this to go by. Each public
-function answers one question, apart from the others, and none raises an error.
+function answers one question, apart from the others, and needs at least one row.
 """
 
 import re
@@ -89,8 +89,8 @@ def looks_like_ratings(rows: Rows) -> bool:
 def possible_position_roles(rows: Rows, *, moving: bool) -> list[Roles]:
     """Each way to read the rows as positions that their values allow, the likelier first. There may be none.
 
-    A position is one column of WKT points, or two columns of degrees side by side. The latter give two ways, unless
-    the values show which is the latitude.
+    A position is one column of WKT points, or the first two columns of degrees, if side by side. Those give two ways,
+    unless the values show which is the latitude.
 
     Args:
         rows: the table's first rows.

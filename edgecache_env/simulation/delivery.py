@@ -250,7 +250,7 @@ def _apply_congestion(
         source = served.source[env, request]
         is_miss = (source == _RELAY) | (source == _MACRO)
         if source == _NONE or (is_miss and rules.server_seconds_per_bit):
-            continue  # Such a miss keeps its fixed time.
+            continue  # With `server_seconds`, a miss takes a fixed time for each bit.
 
         sender, lone_rate = _radio_link(env, request, rules, slots, served)
         if rules.users_interfere and sender != macro_station:
@@ -358,7 +358,7 @@ def credit(
 ) -> None:
     """After `deliver`: write to `out` what each cell's hits gained over their second-best sources, less its fetching.
 
-    That is the cell's contribution wherever no request affects another. It is used only there: see `can_credit`.
+    That is the cell's contribution wherever no request affects another. `contributions.can_credit` says where.
 
     Args:
         weights: the objective, as one record with the weight of each total. A delay's weight is negative.
@@ -384,7 +384,7 @@ def credit(
                 source = served.source[env, request]
                 is_own_hit = (served.cell[env, request] == cell) & ((source == _LOCAL) | (source == _NEIGHBOR))
                 rerouted.user[env, request] = user
-                rerouted.source[env, request] = _RELAY
+                rerouted.source[env, request] = _RELAY  # Here it stands for any miss.
                 rerouted.cell[env, request] = home[user] if is_own_hit else -1
                 rerouted.delay[env, request] = served.no_cache_delay[env, request]
 

@@ -92,7 +92,8 @@ class Serving:
 
     Attributes:
         fetch: takes `envs`. It makes the chosen files the placement or, with queued fetching, the wanted files.
-            With a rolling catalog it then drops each file whose number passes to a new one in this slot.
+            Instant fetching is charged here. A rolling catalog then takes in the slot's new files, each of which
+            takes the number of an old file, and so drops that one from every cache.
         deliver: takes `envs`. It serves the slot's requests.
         download: takes `scores` and `envs`. With queued fetching, it spends the spare backhaul. Otherwise it is None.
     """

@@ -53,7 +53,7 @@ _TYPICAL_CUTOFF = 0.3
 
 
 class InstantPlanner:
-    """Places files for every member of a population. They play one episode, and differ only in their caches.
+    """Places files for every member of a population. They share one world, and each has its own caches.
 
     Args:
         appraiser: in float64, so that its outputs rounded to float32 are the same on any machine.

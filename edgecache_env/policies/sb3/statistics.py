@@ -127,12 +127,11 @@ def was_normalized(model: Any, sees_swaps: bool, has_unknown_wrapper: bool) -> b
     """Whether a model was trained on observations that a `VecNormalize` had normalized.
 
     It is None only where the model keeps no observation to judge by. Where a wrapper that we do not know may be the
-    cause, it is True only on proof.
+    cause, it is True only if the raw observation speaks for a normalizer, and otherwise False.
 
     A model keeps the last observation that it trained on, even in its zip. If the environment could not have shown
     that observation, something changed it. A model may also keep the *raw* observation, from before any normalizing:
-    an off-policy model always does, and an on-policy model only if it had a `VecNormalize`. So a raw observation can
-    prove a normalizer. Its absence is not taken as proof of none.
+    an off-policy model always does, and an on-policy model only if it had a `VecNormalize`.
 
     Args:
         sees_swaps: whether it was trained behind `SwapActions`, whose observation has very wide bounds.

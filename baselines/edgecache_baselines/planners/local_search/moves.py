@@ -273,8 +273,8 @@ def add_flows(
     """Route these users' expected requests of these kinds, and add them to the flows.
 
     The *flows* are the slot's expected traffic on each link, tallied in requests, in bytes and in seconds. A *kind* of
-    request is the set of files that it accepts. Routing is the simulator's, but that an exact tie between a neighbor
-    and the origin goes to the origin.
+    request is the set of files that it accepts. Routing is the simulator's, except that an exact tie between a
+    neighbor and the origin goes to the origin.
 
     Args:
         kinds: the numbers of the kinds, with a row for each row of `model.accepted_files`, padded with `_NONE`.

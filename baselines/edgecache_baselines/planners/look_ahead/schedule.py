@@ -185,9 +185,12 @@ def _schedule_cells(
     """The scores of `schedule`. Each cell is planned alone.
 
     A cell begins by keeping its whole files. Then, while its backhaul may have time left, it takes the most urgent
-    download, and makes room for it by evicting the kept files of least worth. It may evict a file if its own worth,
-    times the chance of time for it, is above that file's worth times the hurdle. A download that cannot get enough room
-    so is passed over, and evicts nothing. A part download that is not taken again scores 0, and so is cancelled.
+    download, and makes room for it by evicting the kept files of least worth. A kept file gives way if
+
+        the download's worth × the chance of time for it > the kept file's worth × a hurdle of 1 or more.
+
+    A download that cannot get enough room in that way is passed over, and evicts nothing.
+    A part download that is not taken again scores 0, and so is cancelled.
 
     Args:
         in_hand: the share of each file that has arrived, [cells, files]. A file that is free to keep counts as 1.
@@ -206,12 +209,12 @@ def _schedule_cells(
             file = _most_urgent(priority, size_bytes, room, new_worth, chance, hurdle, least_kept_worth)
             if file < 0:
                 break
-            survivors, freed_room = _evict_for(
+            survivors, room_after_evicting = _evict_for(
                 file, chance * new_worth[file], hurdle[file], kept, held_worth, size_bytes, room
             )
-            if freed_room >= size_bytes[file]:
+            if room_after_evicting >= size_bytes[file]:
                 kept = survivors
-                room = freed_room - size_bytes[file]
+                room = room_after_evicting - size_bytes[file]
                 bytes_left -= (1 - in_hand[cell, file]) * size_bytes[file]
                 chance = _chance_of_time(bytes_left, doubt_bytes[cell])
                 scores[cell, file] = priority[file] / (1 + priority[file])  # the same order, below a kept file's 1

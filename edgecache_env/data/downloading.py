@@ -15,6 +15,7 @@ from edgecache_env.errors import EdgeCacheError
 
 MIRROR = "EDGECACHE_MIRROR"  # the environment variable with the address of a server that has a folder for each set
 _CHUNK_BYTES = 1 << 16
+_TIMEOUT_SECONDS = 30.0  # A server that is silent for this long has stalled.
 
 
 @dataclass
@@ -57,7 +58,9 @@ def download(name: str, file: str, advance: Callable[[float], None]) -> Path:
     folder_url = f"{mirror.rstrip('/')}/{name}/" if mirror else url_of(name)
     url = folder_url + file
     known_hash = f"sha256:{DATA_SETS[name].files[file]}"
-    downloader = pooch.HTTPDownloader(progressbar=_ProgressBar(advance), chunk_size=_CHUNK_BYTES)
+    downloader = pooch.HTTPDownloader(
+        progressbar=_ProgressBar(advance), chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_SECONDS
+    )
     pooch.get_logger().setLevel(logging.WARNING)
     try:
         with FileLock(folder / ".lock"):  # A second process waits here, and then finds the file.
@@ -67,7 +70,20 @@ def download(name: str, file: str, advance: Callable[[float], None]) -> Path:
     except requests.exceptions.ChunkedEncodingError:
         cause = "the transfer was cut short"
     except requests.RequestException as error:
-        cause = f"there is no connection ({type(error).__name__})"
+        if _is_stall(error):
+            cause = f"the server sent nothing for {_TIMEOUT_SECONDS:g} seconds"
+        else:
+            cause = f"there is no connection ({type(error).__name__})"
     except ValueError:
         cause = "what arrived has another SHA-256 than the published file"
     raise EdgeCacheError(f"Cannot download {url}: {cause}. Try again, or save the file yourself as {folder / file}.")
+
+
+def _is_stall(error: requests.RequestException) -> bool:
+    """Whether the wait ran out. Within a file's content, requests reports that as a lost connection."""
+    cause: BaseException | None = error
+    while cause is not None:
+        if isinstance(cause, TimeoutError):
+            return True
+        cause = cause.__context__
+    return False

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from edgecache_env import load_scenario
-from edgecache_env.data import data_sets
+from edgecache_env.data import data_sets, downloading
 from helpers import python
 
 NAME, FILE = "movietweetings-100k", "ratings.dat"
@@ -64,6 +64,25 @@ def test_a_bad_transfer_is_named_and_leaves_nothing(server, edgecache, fault, ca
     assert (status, cause in text, stored()) == (2, True, [])
     server.fault = None
     assert (edgecache("download", NAME)[0], stored()) == (0, [FILE])
+
+
+@pytest.mark.parametrize("sent", [None, 100_000], ids=["before the answer", "within the file"])
+def test_a_stalled_download_ends_and_leaves_nothing(server, edgecache, monkeypatch, sent):
+    released = threading.Event()
+
+    def stall(handler):
+        if sent:
+            handler.send_response(200)
+            handler.send_header("Content-Length", str(len(CONTENT)))
+            handler.end_headers()
+            handler.wfile.write(CONTENT[:sent])
+        released.wait(10)
+
+    monkeypatch.setattr(Handler, "do_GET", stall)
+    monkeypatch.setattr(downloading, "_TIMEOUT_SECONDS", 0.2)
+    status, text = edgecache("download", NAME)
+    released.set()
+    assert (status, "sent nothing for 0.2 seconds" in text, stored()) == (2, True, [])
 
 
 def test_no_connection_is_named(server, edgecache, monkeypatch):

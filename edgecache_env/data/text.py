@@ -61,8 +61,10 @@ def read_bytes(path: Path, kind: str) -> bytes:
         raise MissingFileError(f"The {kind} {path} does not exist.") from None
     except OSError as error:
         raise EdgeCacheError(f"Cannot read the {kind} {path}: {error.strerror or error}.") from None
-    except (EOFError, lzma.LZMAError, MemoryError) as error:
-        raise EdgeCacheError(f"Cannot unpack the {kind} {path}: {error or 'it asks for too much memory'}.") from None
+    except (EOFError, lzma.LZMAError) as error:
+        raise EdgeCacheError(f"Cannot unpack the {kind} {path}: {error}.") from None
+    except MemoryError:
+        raise EdgeCacheError(f"Cannot unpack the {kind} {path}: it asks for too much memory.") from None
 
 
 def _unpack(path: Path, codec: str) -> bytes:

@@ -51,7 +51,7 @@ def place(scenario: Scenario, sites: Sites | None, movement: Movement | None, ar
     if lead.degrees:
         latitude, longitude = center
         if abs(latitude) > 90 or abs(longitude) > 180:
-            raise EdgeCacheError(f"center={list(center)} should be [latitude, longitude].")
+            raise EdgeCacheError(f"center={center.tolist()} should be [latitude, longitude].")
 
     center_m = np.zeros(2) if lead.degrees else center  # the center, on the plane
     on_plane = []

@@ -63,8 +63,8 @@ def _view_array(data: bytes, where: object) -> Array:
         version = np.lib.format.read_magic(stream)
         read_header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
         shape, by_column, dtype = read_header(stream)
-    except Exception as error:  # The header is Python syntax, and fails in all the ways that that can.
-        raise EdgeCacheError(f"{where} has a damaged .npy header: {error!s:.100}.") from None
+    except Exception:  # The header is Python syntax, and fails in all the ways that that can, in a parser's words.
+        raise EdgeCacheError(f"{where} has a damaged .npy header. Save it again with numpy.save.") from None
     if dtype.hasobject:
         raise EdgeCacheError(f"{where} holds pickled objects, which are never read. Save it as numbers or text.")
 

@@ -61,10 +61,13 @@ def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]],
 
     parser.StartElementHandler = start_element
     parser.StartDoctypeDeclHandler = refuse_document_type
-    if text.lstrip().startswith(b"<?xml"):  # XML allows nothing before its declaration.
-        text = text.lstrip()
     try:
-        parser.Parse(text, True)
+        parser.Parse(_with_declaration_first(text), True)
     except expat.ExpatError as error:
         raise EdgeCacheError(f"{path} is not well-formed XML: {error}.") from None
     return rows, dict(other_elements)
+
+
+def _with_declaration_first(text: bytes) -> bytes:
+    """XML allows nothing before its declaration. Blank lines there move behind it, so the rest keep their numbers."""
+    return re.sub(rb"\A(\s+)(<\?xml[^>]*>)", rb"\2\1", text, count=1)

@@ -6,7 +6,7 @@ setting of the network is at one of its ends.
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from edgecache_env.errors import EdgeCacheError, unknown_name
@@ -117,6 +117,24 @@ def corners(scenario: Scenario) -> Iterator[Scenario]:
         changes = dict(zip(names, ends, strict=True))
         changes["vary"] = None
         yield Scenario(**values_with(scenario, changes))
+
+
+def holds_for_every_draw(condition: Callable[[Scenario], bool], scenario: Scenario) -> bool:
+    """Whether a condition holds whatever `vary` draws. A varied setting's own value is never played, so is not tried.
+
+    It tries each end of each varied setting, with all the others at their lower ends and then at their upper ones.
+    That finds any failure that takes one or two settings at their ends.
+    """
+    if not scenario.vary:
+        return condition(scenario)
+    lower_ends = {name: scenario.ends(name)[0] for name in scenario.varied}
+    upper_ends = {name: scenario.ends(name)[-1] for name in scenario.varied}
+    for others, name in itertools.product((lower_ends, upper_ends), scenario.varied):
+        for end in scenario.ends(name):
+            changes = others | {name: end, "vary": None}
+            if not condition(Scenario(**values_with(scenario, changes))):
+                return False
+    return True
 
 
 def at_upper_ends(scenario: Scenario) -> Scenario:

@@ -6,6 +6,7 @@ of the expected `no_cache_delay`. It holds for expectations, so a single episode
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,15 @@ import numpy as np
 from edgecache_baselines.exact import programs
 from edgecache_baselines.exact.coverage import coverage_of, is_exact
 from edgecache_baselines.planners.flexible_gains import is_listable
-from edgecache_env import EdgeCacheEnv, EdgeCacheError, Snapshot, load_scenario
+from edgecache_env import EdgeCacheEnv, EdgeCacheError, Snapshot
 from edgecache_env.benchmark.evaluation import seed_list
 from edgecache_env.benchmark.statistics import Estimate, mean_estimate
-from edgecache_env.loading.sources import ScenarioSource
+from edgecache_env.loading.setup import Setup
+from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.planning.estimate import revealed_law
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
+from edgecache_env.scenario.validation import validate
+from edgecache_env.scenario.variation import holds_for_every_draw
 from edgecache_env.seeds import policy_seed
 
 _MOST_ENTRIES = 30_000  # in a program's matrix; beyond this, the dual bound replaces HiGHS
@@ -48,10 +52,21 @@ def slot_bound(snapshot: Snapshot) -> SlotBound:
 
 def episode_bound(scenario: Scenario, seed: int, samples: int | None = None) -> float | None:
     """The bound on one episode's `delay_saved`, from a sample of its slots. None where there is no valid bound."""
-    if not (is_exact(scenario) and is_listable(scenario)):
+    if not _has_bound(scenario):
         return None
-    sampled = _sampled_slots(scenario, seed, samples)
-    env = EdgeCacheEnv(scenario, reveal_popularity=True)
+    return _sampled_bound(load_setup(scenario), seed, samples)
+
+
+def _has_bound(scenario: Scenario) -> bool:
+    """Whether the bound is valid, whatever `vary` draws."""
+    return holds_for_every_draw(is_exact, scenario) and holds_for_every_draw(is_listable, scenario)
+
+
+def _sampled_bound(setup: Setup, seed: int, samples: int | None) -> float:
+    """The bound on one episode, in the world that the policies meet: with its data and the user's own parts."""
+    sampled = _sampled_slots(setup.scenario, seed, samples)
+    revealing = validate(dict(setup.scenario) | {"reveal_popularity": True})
+    env = EdgeCacheEnv(replace(setup, scenario=revealing))
     observation, _ = env.reset(seed=seed)
     saving = 0.0
     no_cache_delay = 0.0
@@ -85,11 +100,14 @@ def bound(
         seeds: the episodes' seeds, or how many to take.
         samples: slots solved in each episode; 8 by default, or 2 in large scenarios.
     """
-    loaded = load_scenario(scenario, **settings)
-    values = [episode_bound(loaded, seed, samples) for seed in seed_list(seeds)]
-    if None in values:
+    setup = load_setup(scenario, **settings)
+    if "demand" in setup.parts:
+        raise EdgeCacheError("There is no bound for a demand of your own, since its request law is not known.")
+    if not _has_bound(setup.scenario):
         raise EdgeCacheError(
             "There is no bound under congestion, on a trace, with too many flexible sets to list, "
-            "or for sessions or no-repeats in which users are flexible or may ask twice in a slot."
+            "or for sessions or no-repeats in which users are flexible or may ask twice in a slot. "
+            "That holds too where vary can draw such a scenario."
         )
+    values = [_sampled_bound(setup, seed, samples) for seed in seed_list(seeds)]
     return mean_estimate(np.array(values))

@@ -17,6 +17,7 @@ from edgecache_env.data.records import Trace
 from edgecache_env.data.text import read_text
 from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.loading.fitting import fit
+from edgecache_env.loading.inapplicable import refuse_inapplicable
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, checked_id, preset
 from edgecache_env.scenario.ranges import Ranges
@@ -47,12 +48,17 @@ def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
     scenario_keyword = keywords.pop("scenario", None) or {}
 
     chosen: Settings = {}  # what the user gave, as against what the preset does
+    named: set[str] = set()  # those of them that are not just part of a whole scenario
     for layer in (_read_source(source), _read_source(scenario_keyword), keywords):
         layer = _with_plain_vary(layer)
         _check_not_fixed_and_varied(layer)
         chosen = _overlay(_no_longer_varied(chosen, fixed_by=layer), layer)
+        if not _is_whole_scenario(layer):
+            named |= _names_in(layer)
     chosen = _with_plain_paths(chosen)
-    return fit(_over_preset(chosen), chosen, parts)
+    setup = fit(_over_preset(chosen), chosen, parts)
+    refuse_inapplicable(setup, named)
+    return setup
 
 
 def read_trace(source: Any, /, **settings: Any) -> Trace:
@@ -159,11 +165,20 @@ def _fixes(layer: Settings, name: object) -> bool:
     return any(layer.get(key) is not None for key in keys)
 
 
+def _is_whole_scenario(layer: Settings) -> bool:
+    """Whether the layer names every setting. It was then checked when it was made."""
+    return len(layer) >= len(Scenario.model_fields)
+
+
+def _names_in(layer: Settings) -> set[str]:
+    """The settings that a layer fixes or varies."""
+    vary = layer.get("vary")
+    return {*layer, *vary} if isinstance(vary, Mapping) else set(layer)
+
+
 def _check_not_fixed_and_varied(layer: Settings) -> None:
     """One layer may not both fix and vary a setting."""
-    # A whole scenario names every setting, and was checked when it was made.
-    is_whole_scenario = len(layer) >= len(Scenario.model_fields)
-    if is_whole_scenario or not isinstance(layer.get("vary"), Mapping):
+    if _is_whole_scenario(layer) or not isinstance(layer.get("vary"), Mapping):
         return
     for name in layer["vary"]:
         if _fixes(layer, name):

@@ -10,6 +10,11 @@ VALIDATION_SEEDS = range(2_000_000_000, 3_000_000_000)
 TEST_SEEDS = range(3_000_000_000, 4_000_000_000)
 _FIRST_UNSEEDED = 2**62
 
+# Only these select a trace's validation and test parts. They are few because a library that is given no seed, such as
+# Stable-Baselines3, draws one from all of 0 to 2**32, and must then train on the training part.
+VALIDATION_PART_SEEDS = VALIDATION_SEEDS[:1000]
+TEST_PART_SEEDS = TEST_SEEDS[:1000]
+
 
 def episode_seed(given: int | None, rng: Generator) -> int:
     """The seed of a reset. Without one, it is drawn from a range that no one names by hand."""

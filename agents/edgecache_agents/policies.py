@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_agents.catalog import BEST_WEIGHTS, make_player
+from edgecache_agents.training_data import used_rows
 from edgecache_env import EdgeCacheError, Scenario
+from edgecache_env.benchmark.used_rows import UsedRows
 from edgecache_env.errors import unknown_name
 from edgecache_env.policies.sb3.model import Model
 from edgecache_env.support.extras import has_extra, require_extra
@@ -26,6 +28,13 @@ class Trained:
     def weights_file(self, **_: Any) -> Path:
         """The file that a run records as this policy's weights."""
         return self._path
+
+    def used_rows(self, **_: Any) -> list[UsedRows]:
+        """The rows of traces that it learned from. A zip does not say."""
+        require_extra("agents", "A learned agent")
+        from edgecache_agents.weights import Weights
+
+        return [] if self._is_sb3_zip else used_rows(Weights.load(self._path).about)
 
     def __call__(self, scenario: Scenario, **options: Any) -> Any:
         require_extra("agents", "A learned agent")
@@ -55,6 +64,10 @@ class Shipped:
         if run not in range(SHIPPED_RUNS):
             raise EdgeCacheError(f"{self._agent} comes with runs 0 to {SHIPPED_RUNS - 1}, not {run}.")
         return Path(__file__).with_name("shipped") / f"{self._agent}-{run}.safetensors"
+
+    def used_rows(self, run: int = 0, untrained: bool = False) -> list[UsedRows]:
+        """The rows of traces that one training run learned from."""
+        return [] if untrained else Trained(self.weights_file(run)).used_rows()
 
     def __call__(self, scenario: Scenario, run: int = 0) -> Any:
         return Trained(self.weights_file(run))(scenario)

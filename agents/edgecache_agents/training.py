@@ -75,6 +75,7 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
     """Learn, validate and save in turns, from the folder's last checkpoint to the plan's last step."""
     learner, curve = _start_or_resume(plan, folder, device)
     about = plan.stored() | {"command": plan.command, "settings": learner.settings, "versions": package_versions()}
+    about["used_rows"] = plan.used_rows()
     write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
 
     total = plan.schedule["steps"]

@@ -8,6 +8,7 @@ from typing import Any
 
 from edgecache_agents.catalog import AGENTS, find_agent
 from edgecache_env import EdgeCacheError, Scenario, load_scenario
+from edgecache_env.benchmark.used_rows import UsedRows
 from edgecache_env.data.data_sets import paths_of
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
@@ -64,6 +65,10 @@ class TrainingPlan:
         first, *others = (_portable(setup.scenario).model_dump(mode="json") for setup in self.setups)
         return {"agent": self.agent, "scenario": first, "others": others} | self.schedule
 
+    def used_rows(self) -> list[dict[str, Any]]:
+        """The rows of each trace that the run uses, as its weights record them."""
+        return [UsedRows.of(setup)._asdict() for setup in self.setups if setup.trace]
+
     def differences(self, about: dict[str, Any]) -> list[str]:
         """The names of what differs between this run and the one that a checkpoint describes."""
         # Loading the stored scenarios fills in any newer setting.
@@ -73,6 +78,8 @@ class TrainingPlan:
             differing.append("agent")
         if stored_scenarios != [_portable(setup.scenario) for setup in self.setups]:
             differing.append("scenario")
+        elif about.get("used_rows", self.used_rows()) != self.used_rows():  # Earlier releases stored none.
+            differing.append("trace")
         return differing + [name for name, value in self.schedule.items() if about[name] != value]
 
     def learner_seed(self, checkpoints_made: int) -> int:
@@ -103,7 +110,7 @@ def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[s
         raise EdgeCacheError(f"{agent} trains on one scenario; {takers} take several.")
     if not sources:
         sources = list(scenario_mix) if scenario_mix else [FLAGSHIP]
-    setups = [_training_part(source, settings) for source in sources]
+    setups = [_training_part(source, settings).for_training() for source in sources]
     objectives = {setup.scenario.objective for setup in setups}
     if len(objectives) > 1:
         raise EdgeCacheError(f"The scenarios need one objective, not {' and '.join(sorted(objectives))}.")

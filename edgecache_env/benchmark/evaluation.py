@@ -14,6 +14,7 @@ from edgecache_env.benchmark.metrics import find_metric
 from edgecache_env.benchmark.preparing import prepare
 from edgecache_env.benchmark.slots import slot_frame
 from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
@@ -155,6 +156,7 @@ def evaluate(
     first_seed = episode_seeds[0]
     first_policy, first_env = prepare(policy, env, options or {}, settings, first_seed)
     setup = core_of(first_env).setup
+    refuse_used_rows(policy, options or {}, setup, first_seed)
 
     def play_with_first_policy(seed: int) -> Played:
         return play(first_policy, first_env, seed)

@@ -11,6 +11,7 @@ from edgecache_env.benchmark.inputs import input_hashes, policy_hash, require_tr
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles, sha256_of
 from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.benchmark.suites import find_suite
+from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import yardsticks
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import load_setup
@@ -169,6 +170,7 @@ def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
     # A user's own code first runs in a worker, where it may fail or hang.
     is_users_code = is_module_name(parsed.base)
     policy = None if is_users_code else make_policy(text, env)
+    refuse_used_rows(text, options={}, setup=env.setup, seed=0)
 
     options = _stored_options(factory, env.scenario, parsed.options)
     option_files = _option_files(policy, parsed.options)

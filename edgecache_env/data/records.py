@@ -96,7 +96,8 @@ class Trace(Record):
         user_names: the users' ids, by user.
         cell: where each request is made, [requests].
         cell_names: the cells' ids, by cell.
-        request_size: bytes, [requests], where some file is given with more than one size.
+        request_size: bytes, [requests], where they are not all the file's `size`. A request without a size has the
+            last one given for its file, or NaN if none has been given yet.
         file_names: the files' ids, kept only for joining several traces.
     """
 
@@ -115,11 +116,29 @@ class Trace(Record):
         return len(self.file)
 
     def sizes_of(self, rows: Any) -> FloatArray:
-        """The size in bytes that each of these requests gave. `rows` is a slice or an array of indices."""
+        """The size in bytes of each of these requests, as in `request_size`. `rows` is a slice or an array of indices."""
         assert self.size is not None
         if self.request_size is not None:
             return np.asarray(self.request_size[rows])
         return np.asarray(self.size[self.file[rows]])
+
+
+def carried_forward(sizes: FloatArray, files: IntArray) -> FloatArray:
+    """The sizes of some requests, with each NaN replaced by the last size before it for the same file, if there is one.
+
+    Args:
+        sizes, files: [requests], in order of time.
+    """
+    if not np.isnan(sizes).any():
+        return sizes
+    by_file = np.argsort(files, kind="stable")
+    # A file's first request stands for itself, with or without a size, so that none takes another file's.
+    is_first_of_file = np.diff(files[by_file], prepend=-1) != 0
+    is_source = is_first_of_file | ~np.isnan(sizes[by_file])
+    last_source = np.maximum.accumulate(np.where(is_source, np.arange(len(sizes)), 0))
+    carried = np.empty_like(sizes)
+    carried[by_file] = sizes[by_file[last_source]]
+    return carried
 
 
 @lru_cache(maxsize=2)

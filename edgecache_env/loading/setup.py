@@ -5,6 +5,7 @@ as an episode. An episode's seed picks one window.
 """
 
 import hashlib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from edgecache_env.data.records import BadRows, Movement, Trace
+from edgecache_env.errors import DataWarning
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.validation import drawn
-from edgecache_env.seeds import TEST_SEEDS, VALIDATION_SEEDS
-from edgecache_env.support.arrays import IntArray
+from edgecache_env.seeds import TEST_PART_SEEDS, VALIDATION_PART_SEEDS
+from edgecache_env.support.arrays import FloatArray, IntArray
 
 _WINDOWS_TO_ONE_HELD_OUT = 5  # The last fifth of the training windows is for validation.
 
@@ -50,7 +52,10 @@ class Setup:
         friends: each user's friends, padded with −1, [users, friends].
         parts: the user's own layout, mobility, radio or demand, by that name.
         hindsight: whether a rolling catalog holds an episode's files from its start. Only yardsticks set it.
+        hindsight_sizes: with `hindsight`, the bytes that a policy meets in each of the episode's requests, where the
+            trace gives a file several sizes.
         bad_rows: the rows that were skipped, by data setting.
+        is_for_training: whether `trace_split="train"` holds windows out for validation, as "auto" always does.
     """
 
     scenario: Scenario
@@ -59,18 +64,27 @@ class Setup:
     friends: IntArray | None = None
     parts: Mapping[str, Any] = field(default_factory=dict)
     hindsight: bool = False
+    hindsight_sizes: FloatArray | None = None
     bad_rows: dict[str, tuple[BadRows, ...]] = field(default_factory=dict)
+    is_for_training: bool = False
 
     def part(self, seed: int) -> str | None:
         """Which part of the trace an episode plays. With `trace_split="auto"`, the kind of seed decides."""
         if self.trace is None:
             return None
-        if self.scenario.trace_split != "auto":
+        if not self._holds_out_windows:
             return self.scenario.trace_split
-        if seed in TEST_SEEDS:
+        if seed in TEST_PART_SEEDS and self.scenario.trace_split == "auto":
             return "test"
-        if seed in VALIDATION_SEEDS:
-            return "validation"
+        if seed in VALIDATION_PART_SEEDS:
+            if "validation" in self._window_starts:
+                return "validation"
+            warnings.warn(
+                f"The trace's earlier part holds only one window of {self.scenario.slots:,} slots, so validation "
+                "replays training. Set fewer slots, or raise trace_train_share.",
+                DataWarning,
+                stacklevel=1,  # So it is shown once, whoever asks.
+            )
         return "train"
 
     def drawn(self, seed: int) -> "Setup":
@@ -89,6 +103,18 @@ class Setup:
         cut = replace(self.trace, spans={"test": self.trace.spans["test"]})
         return replace(self, scenario=self.scenario.model_copy(update={"trace_split": "test"}), trace=cut)
 
+    def for_training(self) -> "Setup":
+        """The setup to train or tune on. Validation seeds play windows of their own, also with `trace_split="train"`."""
+        return replace(self, is_for_training=True)
+
+    def rows_of_part(self, part: str) -> range | None:
+        """The trace's requests from a part's first window to its last, or None if there is no such part."""
+        starts = self._window_starts.get(part)
+        if starts is None:
+            return None
+        first, end = self._first_rows(np.array([starts[0], starts[-1] + self.scenario.slots]))
+        return range(first, end)
+
     def windows_for(self, seed: int) -> int | None:
         """How many windows there are in the part that this seed plays, or None without a trace."""
         if self.trace is None:
@@ -97,14 +123,9 @@ class Setup:
 
     def row_borders(self, seed: int) -> IntArray:
         """Where each slot of this seed's window begins among the trace's requests, and where the last ends."""
-        assert self.trace
-        cut = self.trace
         starts = self._window_starts_for(seed)
         first_slot = starts[seed % len(starts)]
-        slots = first_slot + np.arange(self.scenario.slots + 1)
-        if cut.slot is None:
-            return np.minimum(slots * self.scenario.max_requests, len(cut.trace))
-        return np.searchsorted(cut.slot, slots)
+        return self._first_rows(first_slot + np.arange(self.scenario.slots + 1))
 
     def window_hash(self, seed: int) -> str:
         """A hash of the requests in this seed's window, whatever catalog numbers them."""
@@ -117,6 +138,19 @@ class Setup:
         content = np.concatenate([requests_in_slot, first_request[file_index]])
         return hashlib.sha256(content.astype("<i8").tobytes()).hexdigest()
 
+    @property
+    def _holds_out_windows(self) -> bool:
+        split = self.scenario.trace_split
+        return split == "auto" or (split == "train" and self.is_for_training)
+
+    def _first_rows(self, slots: IntArray) -> IntArray:
+        """Where each of these slots of the trace begins among its requests."""
+        assert self.trace
+        cut = self.trace
+        if cut.slot is None:
+            return np.minimum(slots * self.scenario.max_requests, len(cut.trace))
+        return np.searchsorted(cut.slot, slots)
+
     def _window_starts_for(self, seed: int) -> Sequence[int]:
         part = self.part(seed)
         assert part is not None
@@ -127,12 +161,11 @@ class Setup:
         """The first slot of each window, by part."""
         assert self.trace
         starts = {part: self._find_window_starts(self.trace, span) for part, span in self.trace.spans.items()}
-        if self.scenario.trace_split == "auto":
+        if self._holds_out_windows and len(starts["train"]) > 1:
             windows = starts["train"]
             held_out = max(1, len(windows) // _WINDOWS_TO_ONE_HELD_OUT)
             starts["validation"] = windows[-held_out:]
-            if len(windows) > held_out:  # A lone window serves for both.
-                starts["train"] = windows[:-held_out]
+            starts["train"] = windows[:-held_out]
         return starts
 
     def _find_window_starts(self, cut: CutTrace, span: range) -> Sequence[int]:

@@ -138,7 +138,7 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
         start: where to begin; a knob that it lacks, or has off the grid, begins at its default.
         thorough: try every value of a knob.
     """
-    setup = load_setup(env_id, **settings)
+    setup = load_setup(env_id, **settings).for_training()
     if setup.scenario.is_trace and setup.scenario.trace_split not in ("auto", "train"):
         raise EdgeCacheError("Tuning on a trace needs trace_split=auto or train, to spare the test part.")
     episodes = _EPISODES.get(env_id, _USUAL_EPISODES)

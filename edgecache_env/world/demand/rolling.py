@@ -39,7 +39,8 @@ class RollingCatalog:
     Args:
         files: the file of each request of the episode.
         sizes: the bytes of each of those requests, or None where the sizes are modeled.
-        hindsight: give every file its number from the start. There must be enough numbers.
+        hindsight: give every file its number from the start, and one for each size if it has several. There must be
+            enough numbers.
 
     Attributes:
         at_start: each number's `size_bytes` and `server` as the episode starts.
@@ -51,8 +52,7 @@ class RollingCatalog:
     ) -> None:
         # Indexed by first appearance, a file's draws do not depend on what is requested later.
         self._file, first_request = _index_by_first_appearance(files)
-        file_count = len(first_request)
-        size_draw, server_draw = rng.random((file_count, 2)).T
+        size_draw, server_draw = rng.random((len(first_request), 2)).T
         if sizes is None:
             sizes = sizes_from(size_draw, scenario)[self._file]
         servers = (server_draw * scenario.servers).astype(np.int64)[self._file]
@@ -60,7 +60,9 @@ class RollingCatalog:
         self._size = np.append(sizes, 1.0)
         self._server = np.append(servers, 0)
 
-        self._number_of_file = np.full(file_count, -1)
+        if hindsight:
+            self._file, first_request = _index_by_first_appearance(versions_of(files, sizes))
+        self._number_of_file = np.full(len(first_request), -1)
         self._file_of_number = np.full(scenario.files, -1)
         self._ring = _new_ring(scenario.files)
         self.at_start: dict[str, Array] = {
@@ -97,6 +99,12 @@ class RollingCatalog:
             out_is_new=is_new,
         )
         return NumberedRequests(number, is_new, size_bytes=self._size[requests], server=self._server[requests])
+
+
+def versions_of(files: IntArray, sizes: FloatArray) -> IntArray:
+    """Each request's *version*, counted from 0. Two requests have the same one if their file and size are the same."""
+    _, version = np.unique(np.column_stack([files, sizes]), axis=0, return_inverse=True)
+    return version.reshape(-1)
 
 
 def _index_by_first_appearance(files: IntArray) -> tuple[IntArray, IntArray]:

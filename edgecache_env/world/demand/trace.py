@@ -34,7 +34,7 @@ class Replay:
 
         if scenario.is_rolling:
             window = slice(self._borders[0], self._borders[-1])
-            sizes = None if self._file_sizes is None else trace.sizes_of(window)
+            sizes = None if self._file_sizes is None else _rolling_sizes(setup, window)
             self._rolling = RollingCatalog(scenario, trace.file[window], sizes, rng, hindsight=setup.hindsight)
             self.catalog = self._rolling.at_start
             self.constants = {"file_known": self._rolling.known_at_start}
@@ -90,6 +90,15 @@ class Replay:
         if cut.cell is None or cut.trace.cell is None:
             return None
         return cut.cell[cut.trace.cell[rows]]
+
+
+def _rolling_sizes(setup: Setup, window: slice) -> FloatArray:
+    """The bytes of each request of a window. A file whose size has not been given yet has the mean size."""
+    assert setup.trace
+    if setup.hindsight_sizes is not None:
+        return setup.hindsight_sizes
+    given = setup.trace.trace.sizes_of(window)
+    return np.where(np.isnan(given), setup.scenario.file_bytes, given)
 
 
 def build(setup: Setup, seed: int, site: Site, rng: Generator) -> Replay:

@@ -204,7 +204,9 @@ def test_a_count_repeats_its_row_once_it_is_named(saved):
 
 
 def test_an_unknown_size_is_the_files_known_one(saved):
-    assert read_trace(saved(lines("item,size", "a,-1", "b,9", "a,5"))).sizes_of(slice(None)).tolist() == [5, 9, 5]
+    trace = read_trace(saved(lines("item,size", "a,-1", "b,9", "a,5", "a,-1")))
+    assert trace.size.tolist() == [5, 9]
+    np.testing.assert_equal(trace.sizes_of(slice(None)), [np.nan, 9, 5, 5])  # A request takes none from a later one.
     assert read_trace(saved(LOG.replace("200 700", "304 -", 1))).size.tolist() == [700, 1400, 2100, 2800]
     with pytest.warns(DataWarning, match="no known size"):
         assert read_trace(saved(lines("item,size", "a,-1", "b,9"))).size.tolist() == [9, 9]

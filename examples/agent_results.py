@@ -122,8 +122,8 @@ def overall_rows(suite, boards):
     rows = {label: row for label, row in zip(ranked.labels, ranked.table.rows, strict=True) if label != "untrained"}
     order = list(rows)
     for label in dict.fromkeys([*order[:3], "generalist", "forecast", "mappo", "ppo"]):
-        _, mean, interval, _ = rows[label]
-        yield [f"`{suite}`", f"{order.index(label) + 1} of {len(order)}", f"`{label}`", mean, interval]
+        _, mean, interval, to_the_leader, _ = rows[label]
+        yield [f"`{suite}`", f"{order.index(label) + 1} of {len(order)}", f"`{label}`", mean, interval, to_the_leader]
 
 
 def agent_row(agent, board, scores, curves):
@@ -199,7 +199,7 @@ def main(root):
     ]
     table(header, generalist_rows(standard | {env_id: shifted[env_id] for env_id in SHIFT_IDS}))
     rows = [*overall_rows("standard-v2", standard), *overall_rows("shift-v1", shifted)]
-    table(["Over", "Place", "Policy", "Interquartile mean", "95% interval"], rows)
+    table(["Over", "Place", "Policy", "Interquartile mean", "95% interval", "To the leader"], rows)
 
     rows, stock = [], {}
     for agent, env_id in [

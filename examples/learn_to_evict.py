@@ -27,4 +27,4 @@ rng = np.random.default_rng(0)
 rivals = {"DQN": model, "random eviction": lambda _: rng.integers(5), "lru": "lru", "lfu": "lfu"}
 results = {name: edgecache_env.evaluate(policy, make("test"), seeds=10) for name, policy in rivals.items()}
 for name, result in results.items():
-    print(f"{name}: hit ratio {result.estimate()}, {result.minus(results['random eviction'], 'hit_ratio')} over random")
+    print(f"{name}: hit ratio {result.estimate()}, {result.minus(results['random eviction'])} over random")

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
@@ -16,7 +15,8 @@ from edgecache_agents.learner import Learner
 from edgecache_agents.training_plan import TrainingPlan
 from edgecache_agents.weights import Weights
 from edgecache_env import EdgeCacheError, Scenario, evaluate
-from edgecache_env.benchmark.statistics import Estimate, mean_estimate
+from edgecache_env.benchmark.evaluation import mean_over_scenarios
+from edgecache_env.benchmark.statistics import Estimate
 from edgecache_env.cli.terminal import progress_bar
 from edgecache_env.loading.sources import ScenarioSource
 from edgecache_env.reports.curves import Curves
@@ -143,11 +143,7 @@ def _validate(plan: TrainingPlan, policy: Any) -> Estimate:
     """A policy's score on the validation episodes. Each scenario weighs the same, however often it is listed."""
     seeds = VALIDATION_SEEDS[: plan.schedule["validation_episodes"]]
     results = [evaluate(policy, setup, seeds) for setup in plan.distinct_setups]
-    if len(results) == 1:
-        return results[0].estimate()
-    scores = [[getattr(episode, result.metric) for episode in result.episodes] for result in results]
-    mean_by_seed = np.mean(scores, axis=0)
-    return mean_estimate(mean_by_seed)
+    return mean_over_scenarios(results)
 
 
 def _draw(plan: TrainingPlan, curve: _Curve, baselines: dict[str, Estimate]) -> Curves:

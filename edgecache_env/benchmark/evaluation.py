@@ -1,6 +1,7 @@
 """`evaluate`: one policy's score from Python."""
 
-from collections.abc import Callable, Iterable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
@@ -10,10 +11,10 @@ import numpy as np
 
 from edgecache_env.benchmark.episode import Episode, Played, core_of, play
 from edgecache_env.benchmark.freezing import frozen
-from edgecache_env.benchmark.metrics import find_metric
+from edgecache_env.benchmark.metrics import METRICS, find_metric
 from edgecache_env.benchmark.preparing import prepare
 from edgecache_env.benchmark.slots import slot_frame
-from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.statistics import Estimate, by_sample, independent_samples, paired_estimate
 from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.errors import EdgeCacheError
@@ -21,6 +22,7 @@ from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.support.arrays import FloatArray
+from edgecache_env.world.mobility.recorded import count_stretches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -28,24 +30,29 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Evaluation:
-    """The episodes that a policy played, and its scores over them. Printing it gives the score with its interval."""
+    """The episodes that a policy played, and its scores over them. Printing it gives the score with its interval.
+
+    Where no metric is named, it is that of the scenario's objective. Episodes that have the same seed, or replay the
+    same window of a trace or stretch of recorded movement, count as one.
+    """
 
     episodes: tuple[Episode, ...]
     windows: int | None = None  # how many episodes the trace holds, if there is one
     metric: str = "delay_saved"  # what the scenario's objective stands for
     _slots: tuple[FloatArray, ...] = field(default=(), compare=False)  # each episode's `Played.slots`
     _warmup_slots: int = 0
+    stretches: int | None = None  # how many episodes the recorded movement holds, if there is any
 
     def _seeds(self) -> list[int]:
         return [episode.seed for episode in self.episodes]
 
-    def _scores(self, metric_name: str = "delay_saved") -> FloatArray:
-        """A metric of each episode, [1, episodes]. Episodes on one window of a trace count as one."""
+    def _scores(self, metric_name: str) -> FloatArray:
+        """A metric of each episode, [1, episodes]."""
         metric = find_metric(metric_name)
         if not self.episodes:
             raise ValueError("An Evaluation without episodes has no scores.")
         values = [getattr(episode, metric.column) for episode in self.episodes]
-        return by_window(metric.scale * np.array([values], float), self._seeds(), self.windows)
+        return metric.scale * np.array([values], float)
 
     def episode_table(self) -> "DataFrame":
         """A pandas DataFrame with a row for each episode, and the fields of `Episode` as its columns."""
@@ -69,7 +76,8 @@ class Evaluation:
             metric: `delay_saved`, `hit_ratio`, `byte_hit_ratio`, `mean_delay` or `p95_delay` in seconds, or
                 `backhaul` in GB an episode.
         """
-        return paired_estimate(self._scores(metric or self.metric))
+        scores = self._scores(metric or self.metric)
+        return paired_estimate(by_sample(scores, _samples_of([self])))
 
     @property
     def hit_ratio(self) -> float:
@@ -88,33 +96,75 @@ class Evaluation:
 
     @property
     def score(self) -> Estimate:
-        """Mean `delay_saved` with its 95% interval."""
-        return paired_estimate(self._scores())
+        """The mean of the scenario's objective with its 95% interval. On every id, that is `delay_saved`."""
+        return self.estimate()
 
     @property
     def delay_saved(self) -> float:
         """The mean share of the delay without caches that the policy removed, after paying for its fetches."""
-        return self.score.value
+        return self.estimate("delay_saved").value
 
-    def minus(self, other: "Evaluation", metric: str = "delay_saved") -> Estimate:
-        """This score less the other's, paired by episode. Both must have met the same requests."""
+    def minus(self, other: "Evaluation", metric: str | None = None) -> Estimate:
+        """This score less the other's, paired by episode. Both must have met the same requests.
+
+        Args:
+            metric: as for `estimate`; by default, that of the objective.
+        """
         if self._seeds() != other._seeds():
             raise EdgeCacheError("A paired difference needs the same seeds on both sides.")
         for ours, theirs in zip(self.episodes, other.episodes, strict=True):
             _require_same_episode(ours, theirs)
-        return paired_estimate(self._scores(metric), minus=other._scores(metric))
+        metric = metric or _common_metric(self, other)
+        samples = _samples_of([self, other])
+        our_scores = by_sample(self._scores(metric), samples)
+        their_scores = by_sample(other._scores(metric), samples)
+        return paired_estimate(our_scores, minus=their_scores)
 
     def __repr__(self) -> str:
-        if self.part is None:
-            samples = "episodes"
-        elif self.part == "all":
-            samples = "windows of the whole trace"
-        else:
-            samples = f"windows of the {self.part} part"
-        text = f"delay saved {self.score} over {self._scores().size} {samples}"
-        if self.episodes[0].hit_ratio is not None:
-            text += f" (hit ratio {self.hit_ratio:.3f}, byte hit ratio {self.byte_hit_ratio:.3f})"
-        return text
+        text = f"{find_metric(self.metric).words} {self.score} over {len(_samples_of([self]))} {self._sample_words()}"
+        if self.episodes[0].hit_ratio is None:
+            return text
+        other_shares = [
+            f"{metric.words} {self.estimate(name).value:.3f}"
+            for name, metric in METRICS.items()
+            if metric.is_share and name != self.metric
+        ]
+        return f"{text} ({', '.join(other_shares)})"
+
+    def _sample_words(self) -> str:
+        """What the interval is over, in the plural."""
+        trace = "the whole trace" if self.part == "all" else f"the {self.part} part"
+        if self.part and self.stretches:
+            return f"groups of episodes that share no window of {trace} and no stretch of the movement"
+        if self.part:
+            return f"windows of {trace}"
+        if self.stretches:
+            return "stretches of the movement"
+        return "episodes"
+
+
+def mean_over_scenarios(results: Sequence[Evaluation]) -> Estimate:
+    """The mean score of one policy on the same seeds of several scenarios, each of which weighs the same."""
+    mean_by_seed = np.mean([result._scores(result.metric) for result in results], axis=0)
+    return paired_estimate(by_sample(mean_by_seed, _samples_of(results)))
+
+
+def _samples_of(results: Sequence[Evaluation]) -> list[list[int]]:
+    """The groups of episodes that are independent in all these results, which have the same seeds."""
+    cycles = [cycle for result in results for cycle in (result.windows, result.stretches)]
+    return independent_samples(results[0]._seeds(), cycles)
+
+
+def _common_metric(ours: Evaluation, theirs: Evaluation) -> str:
+    """The metric of the objective that both have. If they differ it is delay saved, with a warning."""
+    if ours.metric == theirs.metric:
+        return ours.metric
+    warnings.warn(
+        f"One side played for {ours.metric} and the other for {theirs.metric}, so this difference is in delay_saved. "
+        f"To choose, name a metric, as in minus(other, {ours.metric!r}).",
+        stacklevel=3,
+    )
+    return "delay_saved"
 
 
 def _require_same_episode(ours: Episode, theirs: Episode) -> None:
@@ -202,6 +252,7 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
     return Evaluation(
         episodes=tuple(each.episode for each in played),
         windows=setup.windows_for(seeds[0]),
+        stretches=count_stretches(setup),
         metric=setup.scenario.metric,
         _slots=tuple(each.slots for each in played),
         _warmup_slots=setup.scenario.warmup_slots,

@@ -127,6 +127,7 @@ class Stage(BaseModel):
         settings: the scenario that results.
         inputs: the SHA-256 of each data file, by setting.
         windows: how many episodes a trace holds without overlap.
+        stretches: the same for recorded movement, or 0 if its users stay put. Runs before release 0.3.0 lack it.
         bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
     """
@@ -136,6 +137,7 @@ class Stage(BaseModel):
     settings: Scenario
     inputs: dict[str, str]
     windows: int | None
+    stretches: int | None = None
     seeds: list[int]
     bound: bool
     policies: list[Entry]

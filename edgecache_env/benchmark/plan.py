@@ -22,6 +22,7 @@ from edgecache_env.policies.per_cell import Team
 from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.version import package_versions, source_commit
+from edgecache_env.world.mobility.recorded import count_stretches
 
 DEFAULT_EPISODES = 10
 
@@ -120,6 +121,7 @@ def _plan_stage(
         settings=scenario.with_paths(_absolute),
         inputs=input_hashes(scenario),
         windows=setup.windows_for(0),
+        stretches=count_stretches(setup),
         seeds=seeds,
         bound=bound,
         policies=entries,

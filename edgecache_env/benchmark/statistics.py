@@ -1,7 +1,7 @@
 """Means of scores, with their 95% confidence intervals."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,40 +43,83 @@ def paired_estimate(scores: FloatArray, minus: FloatArray | None = None) -> Esti
     if minus is not None:
         by_episode = by_episode - minus.mean(axis=0)
 
-    half_widths = [_half_width(by_episode)]
+    half_widths = [half_width_of_mean(by_episode)]
     for side in (scores, minus):
         if side is not None and len(side) > 1:
             by_run = side.mean(axis=1)
-            half_widths.append(_half_width(by_run))
+            half_widths.append(half_width_of_mean(by_run))
 
     mean = float(by_episode.mean())
     half_width = math.hypot(*half_widths)
     return Estimate(mean, low=mean - half_width, high=mean + half_width)
 
 
-def _half_width(samples: FloatArray) -> float:
+def half_width_of_mean(samples: FloatArray) -> float:
     """Half the width of Student's 95% interval for the mean of n samples, t(n − 1) · s ÷ √n."""
-    from scipy.special import stdtrit  # Slow to import, and stepping an environment does not need it.
-
     count = len(samples)
     if count < 2:
         return math.inf
-    t_quantile = stdtrit(count - 1, _UPPER_QUANTILE)
-    return float(t_quantile * samples.std(ddof=1)) / math.sqrt(count)
+    return float(t_quantile(count) * samples.std(ddof=1)) / math.sqrt(count)
 
 
-def by_window(scores: FloatArray, seeds: Sequence[int], windows: int | None) -> FloatArray:
-    """The mean score on each window of a trace that was played, [training runs, windows].
+def t_quantile(sample_count: int) -> float:
+    """How many standard errors a 95% interval reaches to each side, t(n − 1) for n samples."""
+    from scipy.special import stdtrit  # Slow to import, and stepping an environment does not need it.
 
-    Episodes that replay the same window are not independent, so they count as one.
+    return float(stdtrit(sample_count - 1, _UPPER_QUANTILE))
+
+
+def independent_samples(seeds: Sequence[int], cycles: Iterable[int | None]) -> list[list[int]]:
+    """The episodes in groups that are independent of each other. Each group is one *sample*, and lists their indices.
+
+    Two episodes are in one group if they have the same seed, or replay the same window of a trace or the same stretch
+    of recorded movement, or if other episodes link them in these ways.
+
+    Args:
+        seeds: the episodes'.
+        cycles: for each recording, its number of windows or stretches. Seed s replays number s modulo that. None and 0
+            stand for no recording.
+    """
+    shared_by_episode = [list(seeds)]
+    shared_by_episode += [[seed % cycle for seed in seeds] for cycle in cycles if cycle]
+
+    # Each episode points to an earlier one of its group, and the group's first to itself.
+    earlier = list(range(len(seeds)))
+
+    def first_of_group(episode: int) -> int:
+        while earlier[episode] != episode:
+            episode = earlier[episode]
+        return episode
+
+    for shared in shared_by_episode:
+        first_with: dict[int, int] = {}
+        for episode, value in enumerate(shared):
+            partner = first_with.setdefault(value, episode)
+            first, later = sorted([first_of_group(partner), first_of_group(episode)])
+            earlier[later] = first
+
+    groups: dict[int, list[int]] = {}
+    for episode in range(len(seeds)):
+        groups.setdefault(first_of_group(episode), []).append(episode)
+    return list(groups.values())
+
+
+def by_sample(scores: FloatArray, samples: list[list[int]]) -> FloatArray:
+    """The mean score of each of the `independent_samples`, [training runs, samples], from [training runs, episodes]."""
+    if len(samples) == scores.shape[1]:
+        return scores
+    return np.stack([scores[:, episodes].mean(axis=1) for episodes in samples], axis=1)
+
+
+def by_window(
+    scores: FloatArray, seeds: Sequence[int], windows: int | None, stretches: int | None = None
+) -> FloatArray:
+    """The scores of one scenario, with episodes that are not independent averaged into one, [training runs, samples].
 
     Args:
         scores: [training runs, episodes].
         seeds: the episodes'.
-        windows: how many the trace holds. Without a trace it is None, and the scores are returned as they are.
+        windows: how many the trace holds, or None without a trace.
+        stretches: how many the recorded movement holds, or None without any.
     """
-    if windows is None:
-        return scores
-    window_of_episode = np.array([seed % windows for seed in seeds])
-    means = [scores[:, window_of_episode == window].mean(axis=1) for window in np.unique(window_of_episode)]
-    return np.stack(means, axis=1)
+    return by_sample(scores, independent_samples(seeds, cycles=(windows, stretches)))

@@ -10,7 +10,7 @@ import numpy as np
 from edgecache_env.benchmark.manifest import BOUND, Key, Stage
 from edgecache_env.benchmark.metrics import Metric, find_metric
 from edgecache_env.benchmark.results import Rows
-from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.statistics import Estimate, by_sample, independent_samples, paired_estimate
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.kinds import kind_of
 from edgecache_env.reports.styles import PER_CELL_MARK
@@ -102,8 +102,13 @@ class Board:
         runs = [entry.run for entry in self.stage.entries_of(label)] or [0]  # The bound has no entry.
         return [[Key(self.name, label, run, seed) for seed in self.stage.seeds] for run in runs]
 
+    @cached_property
+    def samples(self) -> list[list[int]]:
+        """The episodes in groups that are independent of each other, as indices into the seeds."""
+        return independent_samples(self.stage.seeds, cycles=(self.stage.windows, self.stage.stretches))
+
     def measure(self, label: str, column: str | None = None) -> FloatArray:
-        """A policy's results, [training runs, episodes]. Episodes on one window of a trace count as one.
+        """A policy's results, [training runs, samples]. The episodes of one of the `samples` count as one.
 
         Args:
             column: of the rows, which is given as it is stored. By default, the board's metric in its unit.
@@ -113,7 +118,7 @@ class Board:
             column = self.metric.column
             scale = self.metric.scale
         values = np.array([[self.rows[key][column] for key in of_run] for of_run in self.keys(label)], float)
-        return by_window(scale * values, self.stage.seeds, self.stage.windows)
+        return by_sample(scale * values, self.samples)
 
     @cached_property
     def bound(self) -> FloatArray | None:

@@ -9,7 +9,7 @@ from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.slots import MEASURED, ratios
-from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.statistics import Estimate, by_sample, paired_estimate
 from edgecache_env.reports.board import Board, boards_of, failure_note, share_one_metric
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.styles import UPPER_BOUND
@@ -40,12 +40,34 @@ _AXIS_OF_SETTING = {
 
 
 def figures_of(manifest: Manifest, boards: list[Board], slots: Slots) -> dict[str, Curves]:
-    """The figures that a run allows, by the name of their files. Where the boards' metrics differ, of delay saved."""
-    if not share_one_metric(boards):
-        boards = boards_of(manifest.scenarios, boards[0].rows, metric="delay_saved")
+    """The figures that a run allows, by the name of their files.
+
+    Where the scenarios' objectives differ, these show delay saved for all. The scenarios of each other objective then
+    get figures of their own too, with the metric in their names.
+    """
+    if share_one_metric(boards):
+        return _figures_of_one_metric(boards, manifest.sweep, slots)
+
+    by_delay_saved = boards_of(manifest.scenarios, boards[0].rows, metric="delay_saved")
+    figures = _figures_of_one_metric(by_delay_saved, manifest.sweep, slots)
+    for curves in figures.values():
+        curves.note = f"{curves.note} The objectives differ, and not every scenario is played for delay saved.".strip()
+
+    sweep = None if manifest.sweep == "objective" else manifest.sweep  # One objective would be a single point.
+    for column in dict.fromkeys(board.metric.column for board in boards):
+        if column == "delay_saved":
+            continue
+        of_objective = [board for board in boards if board.metric.column == column]
+        for name, curves in _figures_of_one_metric(of_objective, sweep, slots).items():
+            figures[f"{name}-{column}"] = curves
+    return figures
+
+
+def _figures_of_one_metric(boards: list[Board], sweep: str | None, slots: Slots) -> dict[str, Curves]:
+    """The figures that have any points, against the swept setting and against time."""
     figures = {}
-    if manifest.sweep:
-        figures["sweep"] = sweep_curves(boards, manifest.sweep)
+    if sweep:
+        figures["sweep"] = sweep_curves(boards, sweep)
     if slots:
         figures["over-time"] = time_curves(boards, slots)
     return {name: curves for name, curves in figures.items() if curves.points}
@@ -133,7 +155,7 @@ def _points_over_time(board: Board, label: str, slots: Slots, metric: Metric) ->
 
     points = {}
     for index, middle in enumerate(middles.tolist()):
-        scores = by_window(binned[:, :, index], board.stage.seeds, board.stage.windows)
+        scores = by_sample(binned[:, :, index], board.samples)
         is_known = ~np.isnan(scores).any(axis=0)
         if is_known.any():
             points[middle] = paired_estimate(scores[:, is_known])

@@ -51,6 +51,11 @@ def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
     standings = board.standings(oracle)
     labels = [standing.label for standing in standings]
     note = _interval_note(board, labels)
+    if board.stage.settings.mobility == "recorded" and board.stage.stretches is None:
+        note += (
+            " The intervals may be too narrow, since this run did not count the stretches of its movement."
+            " Its `edgecache run` command, given again, counts them."
+        )
     if board.metric.lower_is_better:
         note += " Lower is better."
     suspects = _clearly_above_bound(board, labels)
@@ -128,12 +133,20 @@ def _mean_text(board: Board, label: str, metric: Metric) -> str:
 def _interval_note(board: Board, labels: list[str]) -> str:
     """A sentence or two on what a ranking's intervals are over."""
     windows = board.stage.windows
-    _, sample_count = board.measure(labels[0]).shape
+    stretches = board.stage.stretches
+    sample_count = len(board.samples)
+    if sample_count == 1 and stretches and len(board.stage.seeds) > 1:
+        shared = "stretches of the movement or windows of the trace" if windows else "one stretch of the movement"
+        return f"The episodes share {shared}, so they count as one. That gives no interval, so all are tied."
     if sample_count == 1:
         sample = "window of the trace" if windows else "episode"
         return f"One {sample} gives no interval, so all are tied."
 
-    if windows is None:
+    if windows and stretches:
+        samples = f"only {sample_count} groups of episodes that share no window of the trace and no stretch of movement"
+    elif stretches:
+        samples = f"only {sample_count} stretches that do not overlap (the first of the movement's {stretches})"
+    elif windows is None:
         samples = f"{sample_count} episodes"
     else:
         samples = f"only {sample_count} windows that do not overlap (the first of the trace's {windows})"

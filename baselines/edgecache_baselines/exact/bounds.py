@@ -16,7 +16,7 @@ from edgecache_baselines.exact.coverage import coverage_of, is_exact
 from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_env import EdgeCacheEnv, EdgeCacheError, Snapshot
 from edgecache_env.benchmark.evaluation import seed_list
-from edgecache_env.benchmark.statistics import Estimate, mean_estimate
+from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.planning.estimate import revealed_law
@@ -24,6 +24,7 @@ from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.validation import validate
 from edgecache_env.scenario.variation import holds_for_every_draw
 from edgecache_env.seeds import policy_seed
+from edgecache_env.world.mobility.recorded import count_stretches
 
 _MOST_ENTRIES = 30_000  # in a program's matrix; beyond this, the dual bound replaces HiGHS
 
@@ -109,5 +110,6 @@ def bound(
             "or for sessions or no-repeats in which users are flexible or may ask twice in a slot. "
             "That holds too where vary can draw such a scenario."
         )
-    values = [_sampled_bound(setup, seed, samples) for seed in seed_list(seeds)]
-    return mean_estimate(np.array(values))
+    episode_seeds = seed_list(seeds)
+    values = np.array([[_sampled_bound(setup, seed, samples) for seed in episode_seeds]])
+    return paired_estimate(by_window(values, episode_seeds, windows=None, stretches=count_stretches(setup)))

@@ -14,7 +14,7 @@ _SAME_MOMENT_SECONDS = 1e-6
 
 
 class Recorded:
-    """Mobility that samples a recording once a slot. The seed picks which window of the recording.
+    """Mobility that samples a recording once a slot. The seed picks which *stretch* of the recording.
 
     A user is *present* from their first point to their last, except in a long gap or outside the area.
     """
@@ -22,9 +22,9 @@ class Recorded:
     def __init__(self, scenario: Scenario, movement: Movement, seed: int) -> None:
         self._scenario = scenario
         self._movement = movement
-        windows = max(1, recorded_slots(movement, scenario) // scenario.slots)
+        stretch = seed % _stretches_in(movement, scenario)
         # These count slots from the start of the recording.
-        self._next_slot = (seed % windows) * scenario.slots
+        self._next_slot = stretch * scenario.slots
         self._last_slot = self._next_slot + scenario.slots - 1
         self._unreported_presence: list[BoolArray] = []
 
@@ -61,6 +61,22 @@ class Recorded:
 def build(setup: Setup, seed: int, rng: Generator) -> Recorded:
     assert setup.movement
     return Recorded(setup.scenario, setup.movement, seed)
+
+
+def count_stretches(setup: Setup) -> int | None:
+    """How many episodes the recorded movement holds without overlap, or None if there is none.
+
+    It is 0 for users who stay put. Their places are part of the scenario, as sites are, and nothing is replayed.
+    """
+    if setup.movement is None:
+        return None
+    if setup.movement.still:
+        return 0
+    return _stretches_in(setup.movement, setup.scenario)
+
+
+def _stretches_in(movement: Movement, scenario: Scenario) -> int:
+    return max(1, recorded_slots(movement, scenario) // scenario.slots)
 
 
 def signal_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:

@@ -8,6 +8,7 @@ import contextlib
 import json
 import os
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -15,6 +16,7 @@ import uuid
 from collections.abc import Generator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
+from typing import Any
 
 from edgecache_env.benchmark.manifest import Key, Manifest
 from edgecache_env.benchmark.results import Row
@@ -24,6 +26,7 @@ from edgecache_env.support.extras import require_extra
 
 DEFAULT_TIME_LIMIT = 3600.0  # seconds for one episode
 _CONNECT_SECONDS = 10
+_IDLE_SECONDS = 10.0  # On a cluster, a worker process that gets no task for so long is ended.
 _LONGEST_REASON = 300  # characters
 _END_OF_OUTPUT = b""
 
@@ -38,6 +41,7 @@ class _Worker:
 
     def __init__(self, batch: str) -> None:
         self.batch = batch
+        self.idle_timer: threading.Timer | None = None  # set while it waits for a task on a cluster
         environment = dict(os.environ)
         environment.setdefault("OMP_NUM_THREADS", "1")  # The workers already fill the cores.
         environment["PYTHONPATH"] = os.pathsep.join(sys.path)
@@ -65,7 +69,12 @@ class _Worker:
         return self._process.poll() is None
 
     def stop(self) -> None:
+        """End the process, and any that its policy has started."""
         assert self._process.stdin
+        # Once the process has been waited for, its number may be another's.
+        if sys.platform != "win32" and self._process.returncode is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
         self._process.kill()
         self._process.wait()
         with contextlib.suppress(OSError):
@@ -100,17 +109,56 @@ def _as_one_short_line(reason: str) -> str:
 
 
 _worker_of_thread: dict[int, _Worker] = {}
+_workers_lock = threading.Lock()  # Other threads end a thread's worker: when it is idle, and when its run is over.
+
+
+def _worker_for(batch: str) -> _Worker:
+    """This thread's worker, which is replaced if it has died or is of another batch."""
+    thread = threading.get_ident()
+    with _workers_lock:
+        worker = _worker_of_thread.get(thread)
+        if worker is not None and worker.idle_timer is not None:
+            worker.idle_timer.cancel()
+            worker.idle_timer = None
+        if worker is not None and (worker.batch != batch or not worker.alive):
+            _worker_of_thread.pop(thread).stop()
+        if thread not in _worker_of_thread:
+            _worker_of_thread[thread] = _Worker(batch)
+        return _worker_of_thread[thread]
 
 
 def _play_in_worker(task: Task, time_limit: float) -> Row:
-    """Play a task in this thread's worker, which is replaced if it has died or is of another batch."""
-    thread = threading.get_ident()
-    worker = _worker_of_thread.get(thread)
-    if worker is not None and (worker.batch != task["batch"] or not worker.alive):
-        _worker_of_thread.pop(thread).stop()
-    if thread not in _worker_of_thread:
-        _worker_of_thread[thread] = _Worker(task["batch"])
-    return _worker_of_thread[thread].play(task, time_limit)
+    """Play a task in this thread's worker."""
+    return _worker_for(task["batch"]).play(task, time_limit)
+
+
+def _play_in_cluster_worker(task: Task, time_limit: float, idle_seconds: float) -> Row:
+    """Play a task in this thread's worker, and end that if no other task follows. A killed run cannot ask for it."""
+    worker = _worker_for(task["batch"])
+    row = worker.play(task, time_limit)
+
+    def stop_if_still_idle() -> None:
+        with _workers_lock:
+            if worker.idle_timer is timer:
+                worker.stop()
+
+    timer = threading.Timer(idle_seconds, stop_if_still_idle)
+    timer.daemon = True
+    worker.idle_timer = timer
+    timer.start()
+    return row
+
+
+def _stop_workers(batches: set[str]) -> None:
+    """End this process's workers of these batches. Those of other runs, which may share a cluster, go on."""
+    with _workers_lock:
+        for thread, worker in list(_worker_of_thread.items()):
+            if worker.batch in batches:
+                _worker_of_thread.pop(thread).stop()
+
+
+def _batches_of(tasks: dict[Key, Task]) -> set[str]:
+    return {task["batch"] for task in tasks.values()}
 
 
 @dataclass(frozen=True)
@@ -137,16 +185,14 @@ class Machines:
         return self._play_here(tasks)
 
     def _play_here(self, tasks: dict[Key, Task]) -> FinishedRows:
-        threads: set[int] = set()
-        pool = ThreadPoolExecutor(self.jobs, initializer=lambda: threads.add(threading.get_ident()))
+        pool = ThreadPoolExecutor(self.jobs)
         try:
             key_of = {pool.submit(_play_in_worker, task, self.time_limit): key for key, task in tasks.items()}
             for future in as_completed(key_of):
                 yield key_of[future], future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            for thread in threads & set(_worker_of_thread):
-                _worker_of_thread.pop(thread).stop()
+            _stop_workers(_batches_of(tasks))
 
     def _play_on_cluster(self, tasks: dict[Key, Task]) -> FinishedRows:
         require_extra("cluster", "--scheduler")
@@ -158,11 +204,23 @@ class Machines:
             raise EdgeCacheError(f"Cannot reach a Dask scheduler at {self.scheduler}: {error}") from None
         with client:
             key_of = {
-                client.submit(_play_in_worker, task, self.time_limit, pure=False): key for key, task in tasks.items()
+                client.submit(_play_in_cluster_worker, task, self.time_limit, _IDLE_SECONDS, pure=False): key
+                for key, task in tasks.items()
             }
-            for future in distributed.as_completed(key_of, loop=client.loop):
-                try:
-                    row = future.result()
-                except Exception as error:  # Dask retries a lost worker's tasks, so this is the cluster's own fault.
-                    raise EdgeCacheError(f"The cluster failed ({error!r}). The same command resumes the run.") from None
-                yield key_of[future], row
+            try:
+                for future in distributed.as_completed(key_of, loop=client.loop):
+                    yield key_of[future], _row_of(future)
+            finally:
+                # The cluster outlives the run. If it cannot be reached, its workers end once they are idle.
+                with contextlib.suppress(Exception):
+                    client.cancel(list(key_of))
+                    client.run(_stop_workers, _batches_of(tasks), on_error="ignore")
+
+
+def _row_of(future: Any) -> Row:
+    """The row of a task that the cluster has finished."""
+    try:
+        row: Row = future.result()
+    except Exception as error:  # Dask retries a lost worker's tasks, so this is the cluster's own fault.
+        raise EdgeCacheError(f"The cluster failed ({error!r}). The same command resumes the run.") from None
+    return row

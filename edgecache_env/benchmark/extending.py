@@ -113,9 +113,21 @@ def _continued_entry(stored: Entry, asked: Entry | None, finished_count: int, se
     if finished_count == 0 and (not _is_same_policy(stored, asked) or any(changes_to_policy(stored))):
         return asked
     _refuse_any(changes_to_policy(stored))
-    if not _is_same_policy(stored, asked):
+    if not _is_same_policy(stored, _without_new_hashes(asked, stored)):
         raise _DifferentRunError(f"{stored.label!r} was another policy")
     return stored
+
+
+def _without_new_hashes(asked: Entry, stored: Entry) -> Entry:
+    """The asked entry, with each file that the stored one has no hash of as a plain option again.
+
+    Earlier releases hashed only a model's `statistics`. Their runs still go on, and a replay then stands for the hash.
+    """
+    unhashed = asked.inputs.keys() - stored.inputs.keys() - {"statistics"}
+    as_written = stored.options | (asked.given or {})
+    options = asked.options | {option: as_written.get(option) for option in unhashed}
+    inputs = {option: digest for option, digest in asked.inputs.items() if option not in unhashed}
+    return asked.model_copy(update={"options": options, "inputs": inputs})
 
 
 def _is_same_policy(stored: Entry, asked: Entry) -> bool:

@@ -1,6 +1,7 @@
 """The files that a run depends on: their hashes, and whether they have changed."""
 
 import inspect
+import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,26 @@ def policy_hash(name: str, options: dict[str, Any]) -> str | None:
         return None
     source_file = getattr(inspect.getmodule(factory), "__file__", None)
     return sha256_of(Path(source_file)) if source_file else None
+
+
+def named_path(value: object) -> Path | None:
+    """The file or folder that an option's value names, as an absolute path, or None if it names none."""
+    if not isinstance(value, str | os.PathLike):
+        return None
+    path = os.path.expanduser(value)  # noqa: PTH111 (never raises)
+    return Path(path).resolve() if os.path.exists(path) else None  # noqa: PTH110 (never raises)
+
+
+def unhashed_paths(entry: Entry) -> list[Path]:
+    """What a policy's options name without a hash: folders, and files that the run did not know when it began."""
+    paths = [named_path(value) for option, value in entry.options.items() if option not in entry.inputs]
+    return [path for path in paths if path]
+
+
+def changes_to_option_files(entry: Entry) -> Iterator[str]:
+    """A message for each file that an option names and that is missing or has changed."""
+    for option, digest in entry.inputs.items():
+        yield from _change_to_file(entry.options[option], digest)
 
 
 def changes_to_data(stage: Stage) -> Iterator[str]:

@@ -3,11 +3,11 @@
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from edgecache_env.benchmark.inputs import input_hashes, policy_hash, require_traces
+from edgecache_env.benchmark.inputs import input_hashes, named_path, policy_hash, require_traces
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles, sha256_of
 from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.benchmark.suites import find_suite
@@ -103,7 +103,12 @@ def _sweep_points(source: str, sweep: Sweep | None) -> list[tuple[str, dict[str,
     """The name of each point in the run, with the setting that makes it. Without a sweep there is one point."""
     if sweep is None:
         return [(source, {})]
-    return [(f"{source} {sweep.setting}={value}", {sweep.setting: value}) for value in sweep.values]
+    return [(point_name(source, sweep.setting, value), {sweep.setting: value}) for value in sweep.values]
+
+
+def point_name(source: str, setting: str, value: Any) -> str:
+    """The name in a run of one point of a sweep."""
+    return f"{source} {setting}={value}"
 
 
 def _plan_stage(
@@ -174,8 +179,11 @@ def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
     policy = None if is_users_code else make_policy(text, env)
     refuse_used_rows(text, options={}, setup=env.setup, seed=0)
 
-    options = _stored_options(factory, env.scenario, parsed.options)
-    option_files = _option_files(policy, parsed.options)
+    factory_options, _ = split_options(factory, parsed.options)
+    values = option_values(factory, env.scenario, factory_options)
+    # Only plain values go through JSON. Any other is given again as the user wrote it, or left at its default.
+    options = parsed.options | {option: value for option, value in values.items() if _is_plain(value)}
+    option_files = _option_files(policy, parsed.options | values)
     is_path = not is_users_code and parsed.base not in registered_policies()
     name = _absolute(parsed.base) if is_path else parsed.base
     return Entry(
@@ -191,30 +199,21 @@ def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
     )
 
 
-def _stored_options(factory: Callable[..., Any], scenario: Scenario, given: dict[str, str]) -> dict[str, Any]:
-    """A policy's options as the manifest keeps them, defaults included.
-
-    Only plain values go through JSON. Any other is given again as the user wrote it, or left at its default.
-    """
-    factory_options, _ = split_options(factory, given)
-    values = option_values(factory, scenario, factory_options)
-    return given | {option: value for option, value in values.items() if _is_plain(value)}
-
-
 def _is_plain(value: object) -> bool:
     if isinstance(value, float):
         return math.isfinite(value)
     return isinstance(value, str | int | None)
 
 
-def _option_files(policy: Policy | None, given: dict[str, str]) -> dict[str, str]:
-    """The path of each file that an option names, by option. The only such file is a model's `statistics`."""
-    # A team's cells all have the same policy.
+def _option_files(policy: Policy | None, values: dict[str, Any]) -> dict[str, str]:
+    """The path of each file that an option names, be it given or a default, by option."""
+    # A model may find its statistics by itself. A team's cells all have the same policy.
     single = next(iter(policy.agents.policies.values())) if isinstance(policy, Team) else policy
-    statistics = getattr(single, "statistics_file", None) or given.get("statistics")
-    if statistics and Path(statistics).is_file():
-        return {"statistics": _absolute(statistics)}
-    return {}
+    statistics = getattr(single, "statistics_file", None)
+    if statistics:
+        values = values | {"statistics": statistics}
+    paths = {option: named_path(value) for option, value in values.items()}
+    return {option: str(path) for option, path in paths.items() if path and path.is_file()}
 
 
 def _absolute(path: str) -> str:

@@ -1,5 +1,6 @@
 """Carries out a manifest, saving as it goes and picking up where an earlier attempt stopped."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ import numpy as np
 
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.extending import extended
+from edgecache_env.benchmark.inputs import unhashed_paths
 from edgecache_env.benchmark.locating import located
 from edgecache_env.benchmark.manifest import BOUND, MANIFEST, Entry, Key, Manifest
 from edgecache_env.benchmark.results import FILES, Row, Rows, append_row, read_rows, write_rows
 from edgecache_env.benchmark.slot_store import SLOTS_FILE, Slots, append_slots, read_slots, write_slots
 from edgecache_env.benchmark.verification import difference
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.support.files import sole_writer
 
 # Opens a progress bar, given the number of rows and of those finished. It yields a function that advances the bar.
@@ -29,6 +31,7 @@ def run(asked: Manifest, folder: Path, machines: Machines, progress: Progress) -
     """
     with sole_writer(folder):
         saved = _open_run(asked, folder)
+        _require_unhashed_inputs_unchanged(saved, machines)
         manifest = saved.manifest
         manifest.save(folder)
         saved.rewrite_tables(saved.earlier_rows)  # This drops failed rows, and what a crash cut short.
@@ -74,6 +77,7 @@ class _SavedRun:
         entry = self.manifest.scenarios[key.scenario].entry(key)
         if entry and not row.get("failure"):
             _require_unchanged_code(entry, row)
+            _warn_of_changed_files(entry, row)
             if _adds_to_entry(entry, row):
                 entry.sources = entry.sources | row["sources"]
                 entry.per_cell = entry.per_cell or row["per_cell"]
@@ -121,6 +125,36 @@ def _open_run(asked: Manifest, folder: Path) -> _SavedRun:
 def _refuse_to_overwrite(folder: Path, file_name: str) -> None:
     if (folder / file_name).exists():
         raise EdgeCacheError(f"{folder} holds {file_name} from something else; choose another --out.")
+
+
+def _require_unhashed_inputs_unchanged(saved: _SavedRun, machines: Machines) -> None:
+    """Where a policy's option names something without a hash, one of its finished rows must replay as it is stored."""
+    paths_of_row = {}
+    for name, stage in saved.manifest.scenarios.items():
+        for entry in stage.policies:
+            finished = [key for key in entry.row_keys(name, stage.seeds) if key in saved.earlier_rows]
+            paths = unhashed_paths(entry)
+            if finished and paths:
+                paths_of_row[finished[0]] = paths
+    with closing(machines.play(saved.manifest, list(paths_of_row))) as played:
+        for key, row in played:
+            change = difference(saved.earlier_rows[key], row)
+            if change:
+                paths_text = " or ".join(map(str, paths_of_row[key]))
+                raise EdgeCacheError(
+                    f"{saved.folder} holds a different run ({paths_text} may have changed, since in {key}, {change}); "
+                    "choose another --out."
+                )
+
+
+def _warn_of_changed_files(entry: Entry, row: Row) -> None:
+    """Say if a file that an option names has changed during the run. It is no error, as it may be the policy's log."""
+    for change in row.get("changes", ()):
+        message = (
+            f"During the run, {change}. If {entry.label!r} reads that file, its scores mix two policies. "
+            "The run can be neither resumed nor verified."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
 
 
 def _require_unchanged_code(entry: Entry, row: Row) -> None:

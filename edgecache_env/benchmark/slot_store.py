@@ -2,12 +2,15 @@
 
 import csv
 import io
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from edgecache_env.benchmark.agreement import are_close
 from edgecache_env.benchmark.manifest import Key, Manifest
-from edgecache_env.benchmark.slots import MEASURED, slot_frame
+from edgecache_env.benchmark.slots import MEASURED, ratios, slot_frame
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.files import write_atomically
@@ -16,14 +19,36 @@ from edgecache_env.support.text import csv_text, csv_value
 SLOTS_FILE = "slots.csv"
 Slots = dict[Key, FloatArray]  # each episode's [slots, `MEASURED`]
 
-# These columns follow from the others. They are written for the user, and never read back.
-_DERIVED = ("scored", "delay_saved", "hit_ratio", "byte_hit_ratio", "mean_delay")
+# These columns follow from the others. They are written for the user, and read back only to verify them.
+_RATIOS = ("delay_saved", "hit_ratio", "byte_hit_ratio", "mean_delay")
+_DERIVED = ("scored", *_RATIOS)
 _HEADER = (*Key._fields, "slot", *_DERIVED, *MEASURED)
 _FIRST_MEASURED = len(_HEADER) - len(MEASURED)
+_FIRST_DERIVED = _FIRST_MEASURED - len(_DERIVED)
 
 
 def read_slots(folder: Path, manifest: Manifest, repair: bool = False) -> Slots:
     """The slots of the episodes that are whole. With `repair`, a last line that a crash cut short is left out."""
+    return _read_episodes(folder, manifest, parse_values=_parse_measured, repair=repair)
+
+
+def derived_problems(folder: Path, manifest: Manifest, slots: Slots) -> Iterator[str]:
+    """A message for each episode of `slots` in which a derived column does not follow from the measured ones."""
+    stored = _read_episodes(folder, manifest, parse_values=_parse_derived, repair=False)
+    for key, values in slots.items():
+        columns = ratios(dict(zip(MEASURED, values.T, strict=True)))
+        columns["scored"] = np.arange(len(values)) >= manifest.scenarios[key.scenario].settings.warmup_slots
+        expected = np.column_stack([columns[name] for name in _DERIVED])
+        wrong = np.argwhere(~are_close(stored[key], expected))
+        if len(wrong):
+            slot, column = wrong[0]
+            yield f"{key}: the column {_DERIVED[column]} of slot {slot} does not follow from the others"
+
+
+def _read_episodes(
+    folder: Path, manifest: Manifest, parse_values: Callable[[list[str]], list[float]], repair: bool
+) -> dict[Key, FloatArray]:
+    """An array [slots, values] for each episode that is whole. `parse_values` takes a line's values from its fields."""
     path = folder / SLOTS_FILE
     if not manifest.keeps_slots or not path.exists():
         return {}
@@ -43,7 +68,7 @@ def read_slots(folder: Path, manifest: Manifest, repair: bool = False) -> Slots:
                 raise ValueError(f"the run has no slot {slot} of {key}")
             if slot in found[key]:
                 raise ValueError(f"a second row for slot {slot} of {key}")
-            found[key][slot] = _parse_measured(texts)
+            found[key][slot] = parse_values(texts)
     except (ValueError, csv.Error) as error:
         raise EdgeCacheError(f"{path}, line {reader.line_num}: {error}.") from None
 
@@ -74,6 +99,13 @@ def _parse_measured(texts: list[str]) -> list[float]:
     """A line's `MEASURED` values. A slot without requests has an empty p95 delay."""
     *totals, p95_delay = texts[_FIRST_MEASURED:]
     return [*map(float, totals), float(p95_delay or "nan")]
+
+
+def _parse_derived(texts: list[str]) -> list[float]:
+    """A line's `_DERIVED` values, with `scored` as 1 or 0. A slot without requests has empty ratios."""
+    scored, *slot_ratios = texts[_FIRST_DERIVED:_FIRST_MEASURED]
+    is_scored = {"true": 1.0, "false": 0.0}.get(scored.lower(), math.nan)  # A spreadsheet writes capitals.
+    return [is_scored, *(float(text or "nan") for text in slot_ratios)]
 
 
 def write_slots(folder: Path, manifest: Manifest, slots: Slots) -> None:

@@ -1,23 +1,19 @@
-"""Checks a saved run: its inputs, the arithmetic of every row, and a replay of all or some."""
+"""Checks a saved run: its inputs, its manifest, the arithmetic of every row, and a replay of all or some."""
 
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from edgecache_env.benchmark.agreement import agree, differing_columns, slot_difference, sum_difference
+from edgecache_env.benchmark.claims import false_claims
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy, input_hashes
 from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows
 from edgecache_env.benchmark.slot_store import Slots
-from edgecache_env.benchmark.slots import MEASURED
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.loading.sources import load_setup
-from edgecache_env.simulation.totals import INFO
 
-_TOLERANCE = 1e-6  # Logarithms and powers differ in the last bit from one CPU to the next.
-_NOT_REPEATABLE = ("decision_ms", "failure")
-_UNKNOWN_IN_VERSION_1 = ("byte_hit_ratio", "part")
 _MOST_COLUMNS_NAMED = 3
 
 
@@ -29,20 +25,26 @@ def choose_sample(manifest: Manifest, size: int | None, seed: int | None) -> lis
 
 
 def verify(
-    manifest: Manifest, rows: Rows, sample: list[Key], machines: Machines, advance: Callable[[int], None]
+    manifest: Manifest, rows: Rows, slots: Slots, sample: list[Key], machines: Machines, advance: Callable[[int], None]
 ) -> list[str]:
     """A message for each thing that is wrong with the run, and none if it holds.
 
     Args:
-        sample: the rows to replay. None of them is replayed if an input has changed.
+        sample: the rows to replay, each with its slots if it has any. None of them is replayed if an input has changed.
         advance: moves a progress bar on by so many rows.
     """
     changed_inputs = list(_changed_inputs(manifest))
     problems = changed_inputs + list(_row_problems(manifest, rows))
     if changed_inputs:
         return problems
+    problems += false_claims(manifest)
     for key, replayed in machines.play(manifest, [key for key in sample if key in rows]):
-        change = difference(rows[key], replayed) or _unrecorded_module(manifest, key, replayed)
+        change = (
+            difference(rows[key], replayed)
+            or _changed_slot(slots, key, replayed)
+            or _unrecorded_module(manifest, key, replayed)
+            or _unrecorded_per_cell(manifest, key, replayed)
+        )
         if change:
             problems.append(f"{key}: {change}")
         advance(1)
@@ -100,9 +102,9 @@ def _adds_up(row: Row) -> bool:
         hits = row["local_hits"] + row["neighbor_hits"]
         delay_saved = 1 - (row["delay"] + row["fetch_delay"]) / row["no_cache_delay"] if requests else 0
         return (
-            _agree(row["delay_saved"], delay_saved)
-            and _agree(row["mean_delay"] * requests, row["delay"])
-            and _agree(row["hit_ratio"] * requests, hits)
+            agree(row["delay_saved"], delay_saved)
+            and agree(row["mean_delay"] * requests, row["delay"])
+            and agree(row["hit_ratio"] * requests, hits)
             and hits + row["misses"] == requests
         )
     except (TypeError, ZeroDivisionError):  # A field is empty, or requests have no delay.
@@ -117,12 +119,9 @@ def slot_problems(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]
                 yield f"{key}: some of its slots are missing"
     for key, values in slots.items():
         warmup_slots = manifest.scenarios[key.scenario].settings.warmup_slots
-        totals = values[warmup_slots:].sum(axis=0).tolist()
-        row = rows.get(key, {})
-        for name, total in zip(MEASURED, totals, strict=True):
-            if name in INFO and not _agree(total, row.get(name)):
-                yield f"{key}: the {name} of its slots do not add up to its row's"
-                break
+        problem = sum_difference(values, rows.get(key, {}), warmup_slots)
+        if problem:
+            yield f"{key}: {problem}"
 
 
 def difference(saved: Row, replayed: Row) -> str:
@@ -132,14 +131,16 @@ def difference(saved: Row, replayed: Row) -> str:
     if saved["failure"] and not replayed.get("failure"):
         return "it was saved as failed, and now plays"
 
-    differences = []
-    for name, value in saved.items():
-        was_never_known = value is None and name in _UNKNOWN_IN_VERSION_1
-        if was_never_known or name in _NOT_REPEATABLE or name not in replayed:
-            continue
-        if not _agree(value, replayed[name]):
-            differences.append(f"{name} is {value}, but replays as {replayed[name]}")
-    return "; ".join(differences[:_MOST_COLUMNS_NAMED])
+    columns = differing_columns(saved, replayed)[:_MOST_COLUMNS_NAMED]
+    return "; ".join(f"{name} is {saved[name]}, but replays as {replayed[name]}" for name in columns)
+
+
+def _changed_slot(slots: Slots, key: Key, replayed: Row) -> str:
+    """A message if any stored value of the episode's slots is not the replay's. Otherwise it is empty."""
+    if key not in slots or "by_slot" not in replayed:
+        return ""
+    change = slot_difference(slots[key], np.array(replayed["by_slot"]))
+    return f"{change} in the replay" if change else ""
 
 
 def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
@@ -156,8 +157,9 @@ def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
     return ""
 
 
-def _agree(one: float | None, other: float | None) -> bool:
-    """Whether two values are the same: within the tolerance if the first is a float, and otherwise exactly."""
-    if isinstance(one, float) and other is not None:
-        return math.isclose(one, other, rel_tol=_TOLERANCE, abs_tol=_TOLERANCE / 10)
-    return one == other
+def _unrecorded_per_cell(manifest: Manifest, key: Key, replayed: Row) -> str:
+    """A message if the policy runs in each cell apart, and its tables do not say so. Otherwise it is empty."""
+    entry = manifest.scenarios[key.scenario].entry(key)
+    if entry and replayed.get("per_cell") and not entry.per_cell:
+        return "it runs in each cell apart, and the manifest says that it does not"
+    return ""

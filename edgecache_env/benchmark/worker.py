@@ -6,6 +6,7 @@ row. Besides the fields of an `Episode`, or a `bound`, or a `failure`, that row 
     sources     the SHA-256 of each of the user's own modules that this process has loaded, by path
     sha256      the policy's hash, as it is on this machine
     per_cell    whether the policy turned out to run in each cell apart
+    changes     a message for each file that an option names and that is no longer as the run found it
     by_slot     the episode's slots, if the run keeps them
 """
 
@@ -24,7 +25,8 @@ from typing import Any, TextIO
 
 from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
-from edgecache_env.benchmark.inputs import policy_hash
+from edgecache_env.benchmark.inputs import changes_to_option_files, named_path, policy_hash
+from edgecache_env.benchmark.manifest import Entry
 from edgecache_env.benchmark.own_code import track_own_modules
 from edgecache_env.benchmark.preparing import prepare_single
 from edgecache_env.benchmark.results import Row
@@ -34,6 +36,7 @@ from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import DataWarning
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PER_CELL, allow_imports_from, find_factory, registered_policies
+from edgecache_env.policies.options import option_values
 from edgecache_env.policies.per_cell import Team
 from edgecache_env.seeds import TRAINING_SEEDS
 
@@ -151,12 +154,32 @@ def _policy_row(entry: dict[str, Any], env: EdgeCacheEnv, task: Task) -> Row:
     factory = find_factory(name)
     earlier_options = factory.earlier_options() if hasattr(factory, "earlier_options") else {}
     options = earlier_options | entry["options"]
+    if entry["inputs"]:
+        options |= _file_options(entry, defaults=option_values(factory, env.scenario, options={}))
     # A new policy for each episode keeps a row from depending on which worker played it.
     policy, wrapped_env = prepare_single(name, env, options, seed, per_cell=entry["per_cell"])
     about_policy = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(name, entry["options"])}
     with frozen(wrapped_env, seed):
         played = play(policy, wrapped_env, seed, own_seed=task["own_seed"])
+        about_policy["changes"] = list(changes_to_option_files(Entry(**entry)))
         return _episode_row(played, task) | about_policy
+
+
+def _file_options(entry: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
+    """The value to give each option that names a file: as it was written, if that leads to the file from here.
+
+    The manifest has its absolute path. But a word such as mode=fast may be a file's name only by chance.
+    """
+    as_written = defaults | (entry["given"] or {})
+    values = {}
+    for option in entry["inputs"]:
+        path = Path(entry["options"][option])
+        written = as_written.get(option)
+        if named_path(written) == path:
+            values[option] = written
+        else:
+            values[option] = path if isinstance(written, Path) else str(path)
+    return values
 
 
 def _episode_row(played: Played, task: Task) -> Row:

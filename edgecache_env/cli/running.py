@@ -1,7 +1,8 @@
 """`edgecache run`: plays policies on the same episodes, and prints their ranking."""
 
 import tempfile
-from functools import partial
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Annotated
 
@@ -98,7 +99,7 @@ def run(
 
     machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     with tempfile.TemporaryDirectory() as scratch:
-        manifest, rows = carry_out(asked, out or Path(scratch), machines, progress=partial(progress_bar, "Episodes"))
+        manifest, rows = carry_out(asked, out or Path(scratch), machines, progress=_show_progress)
 
     boards = boards_of(manifest.scenarios, rows, metric)
     _print_rankings(manifest, boards)
@@ -108,6 +109,13 @@ def run(
             print(path)
     if any(board.failures for board in boards):
         raise typer.Exit(1)
+
+
+def _show_progress(row_count: int, reused_count: int) -> AbstractContextManager[Callable[[int], None]]:
+    """The run's progress bar. It first says how many rows come from an earlier command, if any do."""
+    if reused_count:
+        print(f"Reused {reused_count:,} of {row_count:,} rows, which the folder held already.")
+    return progress_bar("Episodes", total=row_count, completed=reused_count)
 
 
 def _parse_sweep(sweeps: list[str]) -> Sweep:

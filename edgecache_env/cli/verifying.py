@@ -13,7 +13,7 @@ from edgecache_env.benchmark.inputs import replays_public_trace, require_traces
 from edgecache_env.benchmark.locating import located
 from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.results import Rows, read_rows
-from edgecache_env.benchmark.slot_store import read_slots
+from edgecache_env.benchmark.slot_store import derived_problems, read_slots
 from edgecache_env.cli.options import Jobs, Scheduler, TimeLimit
 from edgecache_env.cli.terminal import progress_bar
 
@@ -35,17 +35,18 @@ def verify(
     """
     manifest = located(Manifest.load(folder), folder)
     rows = read_rows(folder)
+    # The table of slots needs no data, so the whole of it is checked even with --no-traces.
+    slots = read_slots(folder, manifest)
+    _exit_if_any([*verification.slot_problems(manifest, rows, slots), *derived_problems(folder, manifest, slots)])
     if not traces:
         manifest, rows = _without_public_traces(manifest, rows)
     if manifest.suite:
         require_traces(manifest.scenarios, who="This run", otherwise="add --no-traces")
-    slots = read_slots(folder, manifest)
-    _exit_if_any(list(verification.slot_problems(manifest, rows, slots)))
 
     machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     replayed = verification.choose_sample(manifest, size=sample, seed=sample_seed)
     with progress_bar("Episodes", len(replayed)) as advance:
-        _exit_if_any(verification.verify(manifest, rows, replayed, machines, advance))
+        _exit_if_any(verification.verify(manifest, rows, slots, replayed, machines, advance))
     print(f"Verified: replayed {len(replayed):,} of {len(manifest.rows()):,} rows; checked all inputs and sums.")
     if fresh:
         _check_on_new_episodes(manifest, rows, machines, episodes=fresh_episodes, seed=sample_seed)

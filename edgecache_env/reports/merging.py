@@ -1,23 +1,22 @@
 """Puts saved runs together, if their scores can be compared."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from edgecache_env.benchmark.agreement import agree, differing_columns, slot_difference, sum_difference
 from edgecache_env.benchmark.manifest import Entry, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows, read_rows
 from edgecache_env.benchmark.slot_store import Slots, read_slots
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.errors import EdgeCacheError
-
-_TOLERANCE = 1e-6  # Delays differ in the last bits from one CPU to the next.
+from edgecache_env.support.arrays import FloatArray
 
 _NoCacheDelays = dict[tuple[str, int], float]  # by scenario and seed
 
 
 class Merged(NamedTuple):
-    """Several runs as one. Of a row that more than one has, the first is kept."""
+    """Several runs as one. A row that several have is the same in each, but for its decision time: the first's."""
 
     manifest: Manifest
     rows: Rows
@@ -32,13 +31,14 @@ class _Run(NamedTuple):
 def merge_runs(folders: Sequence[Path]) -> Merged:
     """The runs in these folders as one, or an error if they cannot be compared.
 
-    They can if a scenario's name means the same episodes in each, and a label the same policy. A run of a suite also
-    joins one of a later suite that extends it.
+    They can if a scenario's name means the same episodes in each, and a label the same policy with the same results. A
+    run of a suite also joins one of a later suite that extends it.
     """
     runs = _later_suites_first([_Run(folder, Manifest.load(folder)) for folder in folders])
     first = runs[0]
     merged = Merged(first.manifest.model_copy(update={"scenarios": {}}), rows={}, slots={})
     no_cache_delays: _NoCacheDelays = {}
+    folder_of_row: dict[Key, Path] = {}  # the first that has it
     for folder, manifest in runs:
         rows = read_rows(folder)
         slots = read_slots(folder, manifest)
@@ -48,6 +48,7 @@ def merge_runs(folders: Sequence[Path]) -> Merged:
             raise EdgeCacheError(f"{folder} lacks {missing_count} rows; its `edgecache run` command resumes it.")
         if not _may_join(manifest, first.manifest):
             raise EdgeCacheError(f"{folder} is of another suite or sweep than {first.folder}.")
+        _require_slots_add_up(folder, manifest, rows, slots)
 
         new_labels = {}
         if manifest.suite != merged.manifest.suite:
@@ -60,10 +61,42 @@ def merge_runs(folders: Sequence[Path]) -> Merged:
             if not _met_same_requests(key, rows[key], no_cache_delays):
                 raise EdgeCacheError(f"In {folder}, {key} met other requests than the rows before it.")
             merged_key = key._replace(policy=new_labels.get(key.policy, key.policy))
-            merged.rows.setdefault(merged_key, rows[key])
+            first_folder = folder_of_row.setdefault(merged_key, folder)
+            conflict = _conflict(merged, merged_key, rows[key], slots.get(key))
+            if conflict:
+                raise EdgeCacheError(
+                    f"{first_folder} and {folder} disagree on {key}: {conflict}. "
+                    "`edgecache verify` on each tells which is right; run the other again into a new folder."
+                )
+            # A row of version 1 lacks some values, which a later run may have.
+            known = {name: value for name, value in merged.rows.get(merged_key, {}).items() if value is not None}
+            merged.rows[merged_key] = rows[key] | known
             if key in slots:
                 merged.slots.setdefault(merged_key, slots[key])
     return merged
+
+
+def _require_slots_add_up(folder: Path, manifest: Manifest, rows: Rows, slots: Slots) -> None:
+    """A run's slots must be those of its rows, since they are also drawn for the runs that kept none."""
+    for key, values in slots.items():
+        problem = sum_difference(values, rows[key], manifest.scenarios[key.scenario].settings.warmup_slots)
+        if problem:
+            raise EdgeCacheError(f"In {folder}, {key}: {problem}. Run it again into a new folder.")
+
+
+def _conflict(merged: Merged, key: Key, row: Row, slots: FloatArray | None) -> str:
+    """How a row and its slots differ from those that are merged already, in words. It is empty if they do not."""
+    if key not in merged.rows:
+        return ""
+    known = merged.rows[key]
+    if bool(known["failure"]) != bool(row["failure"]):
+        return f"it failed in only one ({known['failure'] or row['failure']})"
+    columns = differing_columns(known, row)
+    if columns:
+        return f"{columns[0]} is {known[columns[0]]} against {row[columns[0]]}"
+    if slots is not None and key in merged.slots:
+        return slot_difference(merged.slots[key], slots)
+    return ""
 
 
 def _earlier_suite(suite: str | None) -> str | None:
@@ -95,7 +128,7 @@ def _met_same_requests(key: Key, row: Row, no_cache_delays: _NoCacheDelays) -> b
     if not delay:  # a bound, a failure, or an episode without requests
         return True
     first_delay = no_cache_delays.setdefault((key.scenario, key.seed), delay)
-    return math.isclose(first_delay, delay, rel_tol=_TOLERANCE)
+    return agree(first_delay, delay)
 
 
 def _relabel_clashes(earlier: Manifest, later: Manifest) -> dict[str, str]:
@@ -119,6 +152,10 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
     for what, ours in merged.episodes()._asdict().items():
         if ours != theirs[what]:
             raise EdgeCacheError(f"{where} has other {what} than in the runs before, so they cannot be compared.")
+    if merged.windows != stage.windows:
+        raise EdgeCacheError(
+            f"{where} counts other windows than the runs before. `edgecache verify` tells which is right."
+        )
     clashes = _clashing_labels(merged, stage)
     if clashes:
         raise EdgeCacheError(f"{where} has another policy under the label {clashes[0]!r}; run it as LABEL=POLICY.")

@@ -15,6 +15,7 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.ids import ALL_IDS
 from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
+from edgecache_env.world.mobility.recorded import count_stretches
 
 
 def false_claims(manifest: Manifest) -> Iterator[str]:
@@ -76,10 +77,15 @@ def _stated_scenario(stage: Stage) -> Scenario:
 
 
 def _window_problems(stage: Stage) -> Iterator[str]:
-    """The count of windows decides which episodes count as one, and so every interval and tie."""
-    windows = load_setup(stage.settings).windows_for(0)
+    """The counts of windows and stretches decide which episodes count as one, and so every interval and tie."""
+    setup = load_setup(stage.settings)
+    windows = setup.windows_for(0)
     if stage.windows != windows:
         yield f"the manifest counts {stage.windows or 'no'} windows, but its data has {windows or 'none'}"
+    stretches = count_stretches(setup)
+    # A run without the count is reported with a warning, so it misleads no one.
+    if stage.stretches is not None and stage.stretches != stretches:
+        yield f"the manifest counts {stage.stretches} stretches of movement, but its data has {stretches or 'none'}"
 
 
 def _entry_problems(stage: Stage) -> Iterator[str]:

@@ -2,13 +2,14 @@
 
 import hashlib
 import time
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
 
 from edgecache_env.benchmark.slots import measured, ratios
+from edgecache_env.benchmark.warmup import warmup_jump
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.protocol import Policy
@@ -20,11 +21,13 @@ from edgecache_env.support.arrays import FloatArray
 class Episode:
     """An episode's totals. Delays are in seconds; `mean_delay` and `p95_delay` are per request.
 
-    `delay_saved` is 1 − (`delay` + `fetch_delay`) ÷ `no_cache_delay`, never clipped, and 0 without
-    requests. `decision_ms` is the policy's mean time a slot, the one field that differs between runs.
+    `delay_saved` is 1 − (`delay` + `fetch_delay`) ÷ `no_cache_delay`, never clipped. Without requests it is stored as
+    0, and the episode is left out of every mean.
+    `decision_ms` is the policy's mean time a slot, the one field that differs between runs.
     `solver_gap` is the policy's attribute of that name after the episode, if it has one.
     `requests_hash` tells whether two episodes met the same requests. `hit_ratio` counts local and neighbor hits,
-    and `byte_hit_ratio` their bytes. `part` is that of the trace, if there is one. Warm-up slots count for nothing.
+    and `byte_hit_ratio` their bytes. `part` is that of the trace, if there is one. Warm-up slots count only for
+    `warmup_jump`: how many times more the policy paid for fetches at the end of the warm-up than at any other time.
     """
 
     seed: int
@@ -46,6 +49,7 @@ class Episode:
     hit_ratio: float | None = None
     byte_hit_ratio: float | None = None
     part: str | None = None
+    warmup_jump: float | None = None
 
 
 class Played(NamedTuple):
@@ -117,7 +121,9 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Pl
     finally:
         core.watcher = None
     episode = _episode_row(recorder, core, policy, deciding_seconds)
-    return Played(episode, measured(recorder.slot_totals, recorder.delays))
+    slots = measured(recorder.slot_totals, recorder.delays)
+    jump = warmup_jump(slots, core.scenario.warmup_slots)
+    return Played(replace(episode, warmup_jump=jump), slots)
 
 
 def _is_set(flag: Any) -> bool:
@@ -148,6 +154,14 @@ def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, decidi
         part=core.setup.part(seed),
         **kept_totals,
         **scores,
+    )
+
+
+def no_requests_error(where: str) -> EdgeCacheError:
+    """The error for a scenario none of whose episodes has a scored request. `where` names it."""
+    return EdgeCacheError(
+        f"No episode of {where} has a request in its scored slots, so there is no score. "
+        "Raise request_probability, requests_per_slot or slots, or lower warmup_slots."
     )
 
 

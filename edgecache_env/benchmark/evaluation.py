@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import gymnasium as gym
 import numpy as np
 
-from edgecache_env.benchmark.episode import Episode, Played, core_of, play
+from edgecache_env.benchmark.episode import Episode, Played, core_of, no_requests_error, play
 from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.metrics import METRICS, find_metric
 from edgecache_env.benchmark.preparing import prepare
@@ -145,14 +145,24 @@ class Evaluation:
 
 def mean_over_scenarios(results: Sequence[Evaluation]) -> Estimate:
     """The mean score of one policy on the same seeds of several scenarios, each of which weighs the same."""
-    mean_by_seed = np.mean([result._scores(result.metric) for result in results], axis=0)
-    return paired_estimate(by_sample(mean_by_seed, _samples_of(results)))
+    scores_by_seed: dict[int, list[float]] = {}  # A scenario lacks a seed on which it has no requests.
+    for result in results:
+        (scores,) = result._scores(result.metric)
+        for seed, score in zip(result._seeds(), scores, strict=True):
+            scores_by_seed.setdefault(seed, []).append(score)
+    mean_by_seed = np.array([[np.mean(scores) for scores in scores_by_seed.values()]])
+    samples = independent_samples(list(scores_by_seed), _cycles_of(results))
+    return paired_estimate(by_sample(mean_by_seed, samples))
 
 
 def _samples_of(results: Sequence[Evaluation]) -> list[list[int]]:
     """The groups of episodes that are independent in all these results, which have the same seeds."""
-    cycles = [cycle for result in results for cycle in (result.windows, result.stretches)]
-    return independent_samples(results[0]._seeds(), cycles)
+    return independent_samples(results[0]._seeds(), _cycles_of(results))
+
+
+def _cycles_of(results: Sequence[Evaluation]) -> list[int | None]:
+    """After how many seeds each recording behind these results starts over."""
+    return [cycle for result in results for cycle in (result.windows, result.stretches)]
 
 
 def _common_metric(ours: Evaluation, theirs: Evaluation) -> str:
@@ -248,7 +258,7 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
     parts = {setup.part(seed) or "" for seed in seeds}
     if len(parts) > 1:
         raise EdgeCacheError(f"These seeds would mix the trace's {' and '.join(sorted(parts))} parts in one score.")
-    played = [play_episode(seed) for seed in seeds]
+    played = _with_requests([play_episode(seed) for seed in seeds])
     return Evaluation(
         episodes=tuple(each.episode for each in played),
         windows=setup.windows_for(seeds[0]),
@@ -257,3 +267,15 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
         _slots=tuple(each.slots for each in played),
         _warmup_slots=setup.scenario.warmup_slots,
     )
+
+
+def _with_requests(played: list[Played]) -> list[Played]:
+    """The episodes that have a scored request. The others have no score, and are the same for every policy."""
+    kept = [each for each in played if each.episode.requests > 0]
+    if not kept:
+        raise no_requests_error("this scenario")
+    if len(kept) < len(played):
+        left_out = len(played) - len(kept)
+        message = f"Left out, since no request is scored in them: {left_out} of the {len(played)} episodes played."
+        warnings.warn(message, stacklevel=4)  # at the call of `evaluate`
+    return kept

@@ -20,7 +20,7 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.files import write_atomically
 from edgecache_env.version import Commit
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "manifest.json"
 BOUND = ""  # stands for the policy in the key of an upper bound's row; no label is empty
 
@@ -127,7 +127,7 @@ class Stage(BaseModel):
         settings: the scenario that results.
         inputs: the SHA-256 of each data file, by setting.
         windows: how many episodes a trace holds without overlap.
-        stretches: the same for recorded movement, or 0 if its users stay put. Runs before release 0.3.0 lack it.
+        stretches: the same for recorded movement, or 0 if its users stay put. Versions 1 and 2 lack it.
         bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
     """

@@ -11,7 +11,8 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.files import write_atomically
 from edgecache_env.support.text import csv_text, csv_value
 
-Row = dict[str, Any]  # by column, without those of its key; None where a field is empty
+# A row is by column, without those of its key. An empty field is None, but an empty optional one is left out.
+Row = dict[str, Any]
 Rows = dict[Key, Row]
 _Columns = dict[str, type]  # the type of each column, in the file's order
 
@@ -29,6 +30,8 @@ def _column_type(field: Field[Any]) -> type:
 _NOT_MEASURES = ("seed", "slots", "requests_hash")  # These fields of an `Episode` follow from the manifest.
 _MEASURES = {field.name: _column_type(field) for field in fields(Episode) if field.name not in _NOT_MEASURES}
 _SINCE_VERSION_2 = ("hit_ratio", "byte_hit_ratio", "part")
+# Runs of versions 1 and 2 lack these columns. Their rows have no such keys, so that a replay is not held to them.
+_OPTIONAL = ("warmup_jump",)
 _COLUMNS_OF_FILE: dict[str, _Columns] = {
     _EPISODES_FILE: {"scenario": str, "policy": str, "run": int, "seed": int, **_MEASURES, "failure": str},
     _BOUNDS_FILE: {"scenario": str, "seed": int, "bound": float, "failure": str},
@@ -76,14 +79,14 @@ def _read_lines(path: Path, repair: bool) -> list[str]:
 
 
 def _columns_of_header(header: str, columns: _Columns, path: Path) -> _Columns:
-    """The columns that a file's first line names: today's, or those of version 1."""
+    """The columns that a file's first line names: today's, or those of an earlier release."""
     names = _split_line(header)
-    of_version_1 = {name: kind for name, kind in columns.items() if name not in _SINCE_VERSION_2}
-    if names == list(of_version_1):
-        return of_version_1
-    if names != list(columns):
-        raise EdgeCacheError(f"{path}, line 1: the columns should be {', '.join(columns)}.")
-    return columns
+    required = {name: kind for name, kind in columns.items() if name not in _OPTIONAL}
+    of_version_1 = {name: kind for name, kind in required.items() if name not in _SINCE_VERSION_2}
+    for known in (columns, required, of_version_1):
+        if names == list(known):
+            return known
+    raise EdgeCacheError(f"{path}, line 1: the columns should be {', '.join(columns)}.")
 
 
 def _split_line(line: str) -> list[str]:
@@ -97,9 +100,13 @@ def _parse_line(line: str, columns: _Columns) -> Row | None:
         return None
     if len(texts) != len(columns):
         raise ValueError(f"it has {len(texts)} fields, not {len(columns)}")
-    return {
-        name: kind(csv_value(text)) if text else None for (name, kind), text in zip(columns.items(), texts, strict=True)
-    }
+    row: Row = {}
+    for (name, kind), text in zip(columns.items(), texts, strict=True):
+        if text:
+            row[name] = kind(csv_value(text))
+        elif name not in _OPTIONAL:
+            row[name] = None
+    return row
 
 
 def _from_version_1(row: Row) -> Row:

@@ -1,12 +1,13 @@
 """From a run's rows to rankings: the numbers behind every table and figure."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from edgecache_env.benchmark.episode import no_requests_error
 from edgecache_env.benchmark.manifest import BOUND, Key, Stage
 from edgecache_env.benchmark.metrics import Metric, find_metric
 from edgecache_env.benchmark.results import Rows
@@ -37,16 +38,20 @@ class Board:
 
     Attributes:
         name: the scenario's, in the run.
+        stage: the scenario's part of the run. The board keeps it without the `empty_seeds`.
         rows: the run's. Those of other scenarios are ignored.
         asked_metric: the name of the metric to rank by, or None for the scenario's objective.
+        empty_seeds: those of the episodes without a scored request. They have no score, so they count for no policy.
     """
 
     name: str
     stage: Stage
     rows: Rows
     asked_metric: str | None = None
+    empty_seeds: list[int] = field(init=False)
 
     def __post_init__(self) -> None:
+        self._leave_out_empty_episodes()
         labels = self.ranked + self.yardsticks
         if not self.asked_metric:
             return
@@ -56,6 +61,18 @@ class Board:
                     f"The stored rows of {label!r} on {self.name} have no {self.metric.words}. "
                     "Run it again into a new folder, or choose another metric."
                 )
+
+    def _leave_out_empty_episodes(self) -> None:
+        """Take the episodes without a scored request off the stage. It is an error if none is left."""
+        requests: dict[int, int] = {}  # by seed, of the episodes that some policy finished
+        for key, row in self.rows.items():
+            if key.scenario == self.name and row.get("requests") is not None:
+                requests[key.seed] = max(row["requests"], requests.get(key.seed, 0))
+        self.empty_seeds = [seed for seed in self.stage.seeds if requests.get(seed) == 0]
+        scored_seeds = [seed for seed in self.stage.seeds if requests.get(seed) != 0]
+        if not scored_seeds:
+            raise no_requests_error(self.name)
+        self.stage = self.stage.model_copy(update={"seeds": scored_seeds})
 
     @property
     def metric(self) -> Metric:
@@ -119,6 +136,16 @@ class Board:
             scale = self.metric.scale
         values = np.array([[self.rows[key][column] for key in of_run] for of_run in self.keys(label)], float)
         return by_sample(scale * values, self.samples)
+
+    def warmup_jump(self, label: str) -> float | None:
+        """A policy's mean warm-up jump, in the training run where that is largest, or None if no row has one."""
+        means = []
+        for of_run in self.keys(label):
+            jumps = [self.rows[key].get("warmup_jump") for key in of_run]
+            known = [jump for jump in jumps if jump is not None]
+            if known:
+                means.append(sum(known) / len(known))
+        return max(means, default=None)
 
     @cached_property
     def bound(self) -> FloatArray | None:

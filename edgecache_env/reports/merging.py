@@ -152,9 +152,11 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
     for what, ours in merged.episodes()._asdict().items():
         if ours != theirs[what]:
             raise EdgeCacheError(f"{where} has other {what} than in the runs before, so they cannot be compared.")
-    if merged.windows != stage.windows:
+    if merged.stretches is None:  # Earlier releases did not count them.
+        merged.stretches = stage.stretches
+    if merged.windows != stage.windows or stage.stretches not in (None, merged.stretches):
         raise EdgeCacheError(
-            f"{where} counts other windows than the runs before. `edgecache verify` tells which is right."
+            f"{where} counts other windows or stretches than the runs before. `edgecache verify` tells which is right."
         )
     clashes = _clashing_labels(merged, stage)
     if clashes:

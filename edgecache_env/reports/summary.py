@@ -6,6 +6,7 @@ import numpy as np
 
 from edgecache_env.benchmark.metrics import METRICS, Metric
 from edgecache_env.benchmark.statistics import paired_estimate
+from edgecache_env.benchmark.warmup import FLAGGED_JUMP, SHORTEST_WARMUP
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.reports.board import Board, Standing
 from edgecache_env.reports.tables import Table
@@ -51,16 +52,14 @@ def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
     standings = board.standings(oracle)
     labels = [standing.label for standing in standings]
     note = _interval_note(board, labels)
-    if board.stage.settings.mobility == "recorded" and board.stage.stretches is None:
-        note += (
-            " The intervals may be too narrow, since this run did not count the stretches of its movement."
-            " Its `edgecache run` command, given again, counts them."
-        )
+    note += _uncounted_stretches_note(board)
+    note += _empty_episodes_note(board)
     if board.metric.lower_is_better:
         note += " Lower is better."
     suspects = _clearly_above_bound(board, labels)
     if suspects:
         note += f" Clearly above the bound, which suggests seeing the future: {', '.join(suspects)}."
+    note += _warmup_note(board, labels)
     table = _table_of(title, [_ranking_row(board, standing) for standing in standings], note)
     return table.only(table.header)
 
@@ -79,7 +78,7 @@ def _ranking_row(board: Board, standing: Standing) -> _TextRow:
     if _REGRET_YARDSTICK in board.yardsticks:
         sign = board.metric.sign
         regret = str(paired_estimate(sign * board.measure(_REGRET_YARDSTICK), minus=sign * scores))
-    requests = mean("requests") or 1
+    requests = mean("requests")
     return {
         "#": standing.rank,
         "policy": board.shown(label),
@@ -155,6 +154,45 @@ def _interval_note(board: Board, labels: list[str]) -> str:
         if run_count > 1:
             samples += f", and {run_count} training runs of {label}"
     return f"95% intervals over {samples}. = marks a tie by paired difference."
+
+
+def _uncounted_stretches_note(board: Board) -> str:
+    """Two sentences for a run on recorded movement that was stored without its count of stretches."""
+    if board.stage.settings.mobility != "recorded" or board.stage.stretches is not None:
+        return ""
+    return (
+        " The intervals may be too narrow, since this run did not count the stretches of its movement."
+        " Its `edgecache run` command, given again, counts them."
+    )
+
+
+def _empty_episodes_note(board: Board) -> str:
+    """A sentence on the episodes that are left out, if there are any."""
+    if not board.empty_seeds:
+        return ""
+    played = len(board.stage.seeds) + len(board.empty_seeds)
+    return f" Left out, since no request is scored in them: {len(board.empty_seeds)} of the {played} episodes played."
+
+
+def _warmup_note(board: Board, labels: list[str]) -> str:
+    """A sentence on the policies whose fetches jump at the end of the warm-up, and one on those not checked for it."""
+    if board.stage.settings.warmup_slots < SHORTEST_WARMUP:
+        return ""
+    flagged = []
+    unchecked = 0
+    for label in labels:
+        jump = board.warmup_jump(label)
+        if jump is None:
+            unchecked += 1
+        elif jump > FLAGGED_JUMP:
+            flagged.append(f"{label} ({jump:.1f} times)")
+
+    note = ""
+    if flagged:
+        note += f" Fetching jumps at the end of the warm-up, where it is not scored: {', '.join(flagged)}."
+    if unchecked:
+        note += f" Stored without a warm-up jump, and so not checked for one: {unchecked} of {len(labels)} policies."
+    return note
 
 
 def _clearly_above_bound(board: Board, labels: list[str]) -> list[str]:

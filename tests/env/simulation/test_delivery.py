@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import reference
-from edgecache_env import Snapshot, evaluate
+from edgecache_env import Snapshot, evaluate, make_policy
+from edgecache_env.benchmark.episode import play
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.world.world import World
 from helpers import asking_for, make, random_actions, scenarios, snapshots, standing_at
@@ -129,8 +130,9 @@ def test_every_request_misses_at_a_finite_delay_when_nothing_fits_or_reaches(cha
     assert 0 < episode.delay == episode.no_cache_delay < math.inf
 
 
-def test_an_episode_without_requests_scores_zero_but_is_charged_for_fetching():
-    (episode,) = evaluate("random", seeds=1, slots=3, request_probability=0).episodes
+def test_an_episode_without_requests_is_stored_as_zero_and_charged_for_fetching():
+    env = make(slots=3, request_probability=0)
+    episode = play(make_policy("random", env), env, seed=0).episode
     assert (episode.requests, episode.delay_saved) == (0, 0)
     assert episode.fetch_delay == pytest.approx(8 * 10 * 40 / 14)
 

@@ -12,7 +12,7 @@ from edgecache_env.benchmark.inputs import replays_public_trace
 from edgecache_env.benchmark.manifest import Manifest, Stage, mixes_oracles
 from edgecache_env.benchmark.plan import point_name
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.loading.sources import ScenarioSource, load_setup
+from edgecache_env.loading.sources import ScenarioSource, load_as_stored, load_setup
 from edgecache_env.scenario.ids import ALL_IDS
 from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
 from edgecache_env.world.mobility.recorded import count_stretches
@@ -73,7 +73,7 @@ def _stated_scenario(stage: Stage) -> Scenario:
             changes[setting] = getattr(stage.settings, setting)
     if replays_public_trace(stage):
         changes["trace"] = stage.settings.trace
-    return load_setup(source, **changes).for_scoring().scenario
+    return load_as_stored(source, changes).for_scoring().scenario
 
 
 def _window_problems(stage: Stage) -> Iterator[str]:

@@ -82,7 +82,13 @@ def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Row
     entries += [entry for entry in unmatched.values() if not (entry.yardstick and predates_yardsticks)]
     if mixes_oracles(entries):
         raise _DifferentRunError("a label would have runs that are oracles and runs that are not")
-    return asked.model_copy(update={"seeds": seeds, "bound": stored.bound or asked.bound, "policies": entries})
+    kept = {
+        "seeds": seeds,
+        "bound": stored.bound or asked.bound,
+        "policies": entries,
+        "has_earlier_sizes": stored.has_earlier_sizes,
+    }
+    return asked.model_copy(update=kept)
 
 
 def _changes_to_scenario(name: str, stored: Stage, asked: Stage) -> Iterator[str]:

@@ -130,6 +130,7 @@ class Stage(BaseModel):
         stretches: the same for recorded movement, or 0 if its users stay put. Versions 1 and 2 lack it.
         bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
+        has_earlier_sizes: see `Setup`. It holds for a stage that was begun in version 1 or 2, which lack the field.
     """
 
     source: str
@@ -142,6 +143,7 @@ class Stage(BaseModel):
     bound: bool
     policies: list[Entry]
     bad_rows: dict[str, tuple[BadRows, ...]] = {}
+    has_earlier_sizes: bool = True
 
     def entry(self, key: Key) -> Entry | None:
         """The entry that a row belongs to, or None for the bound."""

@@ -131,6 +131,7 @@ def _plan_stage(
         bound=bound,
         policies=entries,
         bad_rows=setup.bad_rows,
+        has_earlier_sizes=False,
     )
 
 

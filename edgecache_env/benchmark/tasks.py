@@ -15,6 +15,7 @@ class Task(TypedDict):
     Attributes:
         batch: names the tasks that may share a worker process.
         settings: the scenario's.
+        has_earlier_sizes: the stage's.
         entry: the fields of the policy's `Entry`, or None for the bound.
         seed: the episode's.
         own_seed: the policy's, or None for the one that follows from `seed`.
@@ -24,6 +25,7 @@ class Task(TypedDict):
 
     batch: str
     settings: dict[str, Any]
+    has_earlier_sizes: bool
     entry: dict[str, Any] | None
     seed: int
     own_seed: int | None
@@ -38,6 +40,7 @@ def make_task(manifest: Manifest, key: Key, call_id: str, own_seed: int | None) 
     return Task(
         batch=_batch(entry, call_id),
         settings=stage.settings.model_dump(mode="json"),
+        has_earlier_sizes=stage.has_earlier_sizes,
         entry=entry.model_dump() if entry else None,
         seed=key.seed,
         own_seed=own_seed,

@@ -1,5 +1,6 @@
 """Checks a saved run: its inputs, its manifest, the arithmetic of every row, and a replay of all or some."""
 
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -12,6 +13,7 @@ from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
 from edgecache_env.benchmark.results import Row, Rows
 from edgecache_env.benchmark.slot_store import Slots
 from edgecache_env.benchmark.suites import SUITES
+from edgecache_env.errors import DataWarning
 from edgecache_env.loading.sources import load_setup
 
 _MOST_COLUMNS_NAMED = 3
@@ -39,6 +41,11 @@ def verify(
         return problems
     problems += false_claims(manifest)
     for key, replayed in machines.play(manifest, [key for key in sample if key in rows]):
+        advance(1)
+        if _is_withdrawn_bound(manifest, key, rows[key], replayed):
+            message = f"The stored bound of {key.scenario!r} does not hold for all that vary can draw. Do not use it."
+            warnings.warn(message, DataWarning, stacklevel=1)
+            continue
         change = (
             difference(rows[key], replayed)
             or _changed_slot(slots, key, replayed)
@@ -47,8 +54,14 @@ def verify(
         )
         if change:
             problems.append(f"{key}: {change}")
-        advance(1)
     return problems
+
+
+def _is_withdrawn_bound(manifest: Manifest, key: Key, saved: Row, replayed: Row) -> bool:
+    """Whether this is a bound that an earlier release gave, since it looked only at a varied setting's own value."""
+    if key.policy != BOUND or replayed.get("failure") or not manifest.scenarios[key.scenario].settings.vary:
+        return False
+    return saved["bound"] is not None and replayed["bound"] is None
 
 
 def _changed_inputs(manifest: Manifest) -> Iterator[str]:

@@ -17,11 +17,11 @@ import sys
 import threading
 import warnings
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any, NamedTuple, TextIO
 
 from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
@@ -34,6 +34,7 @@ from edgecache_env.benchmark.tasks import READY, Task
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import DataWarning
+from edgecache_env.loading.sources import load_setup
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PER_CELL, allow_imports_from, find_factory, registered_policies
 from edgecache_env.policies.options import option_values
@@ -44,6 +45,13 @@ _PRELOAD_SLOTS = 3
 _STDIN = 0
 _STDOUT = 1
 _STDERR = 2
+
+
+class _World(NamedTuple):
+    """What fixes a task's environment, in a form that a cache can look up."""
+
+    settings_json: str
+    has_earlier_sizes: bool
 
 
 def main() -> None:
@@ -96,11 +104,11 @@ def _work_out_row(task: Task, say_ready: Callable[[], None]) -> Row:
     settings = dict(task["settings"])
     if entry and entry["oracle"]:
         settings["reveal_popularity"] = True
-    settings_json = json.dumps(settings)
-    env = _environment(settings_json)
+    world = _World(json.dumps(settings), task["has_earlier_sizes"])
+    env = _environment(world)
     if entry and _is_quick_installed_policy(entry):
         name = entry["name"] + PER_CELL if entry["per_cell"] else entry["name"]
-        _preload_policy(settings_json, name)
+        _preload_policy(world, name)
     say_ready()
 
     if entry is None:
@@ -111,9 +119,10 @@ def _work_out_row(task: Task, say_ready: Callable[[], None]) -> Row:
 
 
 @lru_cache(maxsize=1)
-def _environment(settings_json: str) -> EdgeCacheEnv:
+def _environment(world: _World) -> EdgeCacheEnv:
     """The environment of these settings, stepped once so that its compiled code is loaded."""
-    env = EdgeCacheEnv(json.loads(settings_json))
+    setup = load_setup(json.loads(world.settings_json))
+    env = EdgeCacheEnv(replace(setup, has_earlier_sizes=world.has_earlier_sizes))
     observation, _ = env.reset(seed=TRAINING_SEEDS[0])
     env.step(observation["placement"])
     return env
@@ -126,9 +135,9 @@ def _is_quick_installed_policy(entry: dict[str, Any]) -> bool:
 
 
 @cache
-def _preload_policy(settings_json: str, name: str) -> None:
+def _preload_policy(world: _World, name: str) -> None:
     """Play a few slots to load an installed policy's compiled code, so that this does not count as decision time."""
-    env = _environment(settings_json)
+    env = _environment(world)
     policy = make_policy(name, env)
     observation, _ = env.reset(seed=TRAINING_SEEDS[0])
     for _ in range(min(_PRELOAD_SLOTS, env.scenario.slots)):

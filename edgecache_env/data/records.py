@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, Self
 
 import numpy as np
@@ -96,8 +96,8 @@ class Trace(Record):
         user_names: the users' ids, by user.
         cell: where each request is made, [requests].
         cell_names: the cells' ids, by cell.
-        request_size: bytes, [requests], where they are not all the file's `size`. A request without a size has the
-            last one given for its file, or NaN if none has been given yet.
+        request_size: bytes, [requests], where they are not all the file's `size`. It is NaN for a request that
+            gives no size.
         file_names: the files' ids, kept only for joining several traces.
     """
 
@@ -116,7 +116,22 @@ class Trace(Record):
         return len(self.file)
 
     def sizes_of(self, rows: Any) -> FloatArray:
-        """The size in bytes of each of these requests, as in `request_size`. `rows` is a slice or an array of indices."""
+        """The bytes of some requests: the last size given for the file so far, or NaN if there is none yet.
+
+        Args:
+            rows: a slice, or an array of indices.
+        """
+        if self.request_size is None:
+            return self.given_sizes(rows)
+        return np.asarray(self._last_given_size[rows])
+
+    @cached_property
+    def _last_given_size(self) -> FloatArray:
+        assert self.request_size is not None
+        return carried_forward(self.request_size, self.file)
+
+    def given_sizes(self, rows: Any) -> FloatArray:
+        """The bytes that some requests gave themselves, or NaN for one that gave none."""
         assert self.size is not None
         if self.request_size is not None:
             return np.asarray(self.request_size[rows])

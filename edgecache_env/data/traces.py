@@ -11,7 +11,7 @@ from edgecache_env.data import suspicion
 from edgecache_env.data.column_names import unit_in_name
 from edgecache_env.data.headerless import recognize_trace
 from edgecache_env.data.limits import check_limit
-from edgecache_env.data.records import ReadingReport, Trace, carried_forward
+from edgecache_env.data.records import ReadingReport, Trace
 from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import ArrowArray, RoleTable
 from edgecache_env.data.times import doubt_about_span, has_times, read_times
@@ -75,7 +75,7 @@ def from_table(table: RoleTable, options: Scenario, keep_file_names: bool = Fals
     if sizes is not None:
         fields["size"] = sizes.by_item[item_of_file]
         if (sizes.by_row != sizes.by_item[item_codes]).any():
-            fields["request_size"] = carried_forward(sizes.by_row[row_of_request], file)
+            fields["request_size"] = sizes.by_row[row_of_request]
         if sizes.unknown_items:
             doubts.append(f"{sizes.unknown_items:,} files have no known size, and get the median")
 
@@ -191,11 +191,11 @@ def joined(traces: Sequence[Trace], paths: Sequence[object]) -> Trace:
         fields["user"] = user
         fields["user_names"] = user_names
     if traces[0].size is not None:
-        request_size = np.concatenate([trace.sizes_of(slice(None)) for trace in traces])[order]
+        request_size = np.concatenate([trace.given_sizes(slice(None)) for trace in traces])[order]
         largest_in_own_trace = np.concatenate([np.asarray(trace.size)[trace.file] for trace in traces])[order]
         largest_size = np.ones(len(file_names))
         np.maximum.at(largest_size, file, largest_in_own_trace)
-        fields["request_size"] = carried_forward(request_size, file)
+        fields["request_size"] = request_size
         fields["size"] = largest_size
 
     cell = np.repeat(np.arange(len(traces), dtype=np.int32), [len(trace) for trace in traces])

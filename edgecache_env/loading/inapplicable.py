@@ -31,6 +31,19 @@ def refuse_inapplicable(setup: Setup, named: Collection[str]) -> None:
     for name, reason in _reasons(setup).items():
         if name in named and any(value != _base_value(scenario, name) for value in scenario.ends(name)):
             raise EdgeCacheError(f"{name} does not apply here, since {reason}. Leave it out.")
+    # Here even the base id's value does harm.
+    if named and _thins_a_traces_backhaul(scenario):
+        raise EdgeCacheError(
+            "request_probability does not apply here, since a trace's requests are all made. Leave it out, or set it "
+            "to 1. To give the backhaul less time in a slot, set backhaul_seconds."
+        )
+
+
+def _thins_a_traces_backhaul(scenario: Scenario) -> bool:
+    """Whether `request_probability` would shorten a slot's backhaul time, though it takes no request from a trace."""
+    time_follows_requests = not scenario.backhaul_seconds and not scenario.slot_seconds
+    is_queued = "queued" in scenario.ends("fetching")
+    return scenario.is_trace and is_queued and time_follows_requests and min(scenario.ends("request_probability")) < 1
 
 
 def _reasons(setup: Setup) -> dict[str, str]:

@@ -56,6 +56,8 @@ class Setup:
             trace gives a file several sizes.
         bad_rows: the rows that were skipped, by data setting.
         is_for_training: whether `trace_split="train"` holds windows out for validation, as "auto" always does.
+        has_earlier_sizes: whether a rolling catalog sizes its files as in runs of versions 1 and 2, so that these
+            verify. A request without a size then has its file's largest, and a yardstick keeps each file's first.
     """
 
     scenario: Scenario
@@ -67,6 +69,7 @@ class Setup:
     hindsight_sizes: FloatArray | None = None
     bad_rows: dict[str, tuple[BadRows, ...]] = field(default_factory=dict)
     is_for_training: bool = False
+    has_earlier_sizes: bool = False
 
     def part(self, seed: int) -> str | None:
         """Which part of the trace an episode plays. With `trace_split="auto"`, the kind of seed decides."""

@@ -43,12 +43,25 @@ def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
     """
     if isinstance(source, Setup) and not settings:
         return source
+    setup, named = _load_layers(source, settings)
+    refuse_inapplicable(setup, named)
+    return setup
+
+
+def load_as_stored(source: ScenarioSource, settings: Mapping[str, Any]) -> Setup:
+    """`load_setup` for what a run has stored. It lets settings through that cannot apply, as earlier releases did."""
+    setup, _ = _load_layers(source, settings)
+    return setup
+
+
+def _load_layers(source: ScenarioSource, settings: Mapping[str, Any]) -> tuple[Setup, set[str]]:
+    """The setup, and the settings that the user named one by one, and not as part of a whole scenario."""
     parts = {name: settings[name] for name in _PARTS if callable(settings.get(name))}
     keywords = {key: _without_numpy(value) for key, value in settings.items() if key not in parts}
     scenario_keyword = keywords.pop("scenario", None) or {}
 
     chosen: Settings = {}  # what the user gave, as against what the preset does
-    named: set[str] = set()  # those of them that are not just part of a whole scenario
+    named: set[str] = set()
     for layer in (_read_source(source), _read_source(scenario_keyword), keywords):
         layer = _with_plain_vary(layer)
         _check_not_fixed_and_varied(layer)
@@ -56,9 +69,7 @@ def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
         if not _is_whole_scenario(layer):
             named |= _names_in(layer)
     chosen = _with_plain_paths(chosen)
-    setup = fit(_over_preset(chosen), chosen, parts)
-    refuse_inapplicable(setup, named)
-    return setup
+    return fit(_over_preset(chosen), chosen, parts), named
 
 
 def read_trace(source: Any, /, **settings: Any) -> Trace:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from edgecache_env.benchmark.agreement import agree, differing_columns, slot_difference, sum_difference
 from edgecache_env.benchmark.manifest import Entry, Key, Manifest, Stage
@@ -66,7 +66,8 @@ def merge_runs(folders: Sequence[Path]) -> Merged:
             if conflict:
                 raise EdgeCacheError(
                     f"{first_folder} and {folder} disagree on {key}: {conflict}. "
-                    "`edgecache verify` on each tells which is right; run the other again into a new folder."
+                    "`edgecache verify` on each tells which is right. If both are, they played different forms of the "
+                    "policy; run one again as LABEL=POLICY."
                 )
             # A row of version 1 lacks some values, which a later run may have.
             known = {name: value for name, value in merged.rows.get(merged_key, {}).items() if value is not None}
@@ -139,7 +140,7 @@ def _relabel_clashes(earlier: Manifest, later: Manifest) -> dict[str, str]:
     new_labels = {}
     for name, stage in earlier.scenarios.items():
         if name in later.scenarios:
-            for label in _clashing_labels(later.scenarios[name], stage):
+            for label in _clashing_labels(later.scenarios[name], stage, ignore_new_options=False):
                 new_labels[label] = f"{label} ({earlier.suite})"
     for entry in earlier.entries():
         entry.label = new_labels.get(entry.label, entry.label)
@@ -158,7 +159,8 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
         raise EdgeCacheError(
             f"{where} counts other windows or stretches than the runs before. `edgecache verify` tells which is right."
         )
-    clashes = _clashing_labels(merged, stage)
+    # A policy may have gained an option since one of the runs. Their rows then tell whether it plays the same.
+    clashes = _clashing_labels(merged, stage, ignore_new_options=True)
     if clashes:
         raise EdgeCacheError(f"{where} has another policy under the label {clashes[0]!r}; run it as LABEL=POLICY.")
     known_labels = {entry.label for entry in merged.policies}
@@ -166,33 +168,35 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
     merged.bound = merged.bound or stage.bound
 
 
-def _clashing_labels(known: Stage, new: Stage) -> list[str]:
-    """The labels that stand for one policy in one stage and for another in the other."""
+def _clashing_labels(known: Stage, new: Stage, ignore_new_options: bool) -> list[str]:
+    """The labels that stand for one policy in one stage and for another in the other.
+
+    Args:
+        ignore_new_options: whether to compare only the options that both entries have.
+    """
     clashes = []
     for label in dict.fromkeys(entry.label for entry in new.policies):
-        known_runs = known.entries_of(label)
-        if known_runs and not _are_same_runs(known_runs, new.entries_of(label)):
+        ours = known.entries_of(label)
+        theirs = new.entries_of(label)
+        if not ours:
+            continue
+        pairs = zip(ours, theirs, strict=False)
+        if len(ours) != len(theirs) or not all(_is_same_policy(*pair, ignore_new_options) for pair in pairs):
             clashes.append(label)
     return clashes
 
 
-def _are_same_runs(ours: list[Entry], theirs: list[Entry]) -> bool:
-    if len(ours) != len(theirs):
-        return False
-    return all(_is_same_policy(one, other) for one, other in zip(ours, theirs, strict=True))
-
-
-def _is_same_policy(one: Entry, other: Entry) -> bool:
+def _is_same_policy(one: Entry, other: Entry, ignore_new_options: bool) -> bool:
     """Whether two entries have the same policy, options and code, wherever their files lay."""
     # A run of version 1 does not list the modules that it loaded.
     if one.sources and other.sources and set(one.sources.values()) != set(other.sources.values()):
         return False
+    compared = one.options.keys() | other.options.keys()
+    if ignore_new_options:
+        compared = one.options.keys() & other.options.keys()
+    compared -= one.inputs.keys()  # `is_same_as` compares the files' hashes.
     return (
         one.is_same_as(other)
         and one.per_cell == other.per_cell
-        and _options_without_paths(one) == _options_without_paths(other)
+        and all(one.options.get(option) == other.options.get(option) for option in compared)
     )
-
-
-def _options_without_paths(entry: Entry) -> dict[str, Any]:
-    return {option: value for option, value in entry.options.items() if option not in entry.inputs}

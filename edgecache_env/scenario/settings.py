@@ -327,8 +327,7 @@ class Scenario(BaseModel):
             return self.backhaul_seconds
         if self.slot_seconds:
             return self.slot_seconds
-        share_made = 1.0 if self.is_trace else self.request_probability  # A trace's requests are all made.
-        requests_per_cell = self.max_requests * share_made / self.cells
+        requests_per_cell = self.max_requests * self.request_probability / self.cells
         return requests_per_cell * 8 * self.file_bytes / (1e6 * self.backhaul_mbps)
 
     @property

@@ -173,6 +173,14 @@ def test_a_run_verifies_and_is_reported(enter_study, edgecache, run):
     assert run.reported in Path(run.folder, "report.md").read_text("utf-8")
 
 
+def test_a_run_whose_results_were_corrected_since_still_verifies(enter_study, edgecache):
+    enter_study("0.2.0")
+    status, printed = edgecache("verify", "corrected")
+    assert status == 0
+    assert "replayed 28 of 28 rows" in printed
+    assert "The stored bound of 'skewed.toml' does not hold" in printed
+
+
 @needs_torch
 @pytest.mark.slow
 @each_run

@@ -39,7 +39,8 @@ def with_hindsight(setup: Setup, seed: int) -> Setup:
     borders = setup.row_borders(seed)
     requested = setup.trace.trace.file[borders[0] : borders[-1]]
     sizes = None
-    if setup.scenario.trace_sizes and setup.trace.trace.request_size is not None:
+    has_several_sizes = setup.scenario.trace_sizes and setup.trace.trace.request_size is not None
+    if has_several_sizes and not setup.has_earlier_sizes:
         sizes = _sizes_that_policies_meet(setup, seed, requested)
         requested = versions_of(requested, sizes)
     scenario = setup.scenario.model_copy(update={"files": max(len(np.unique(requested)), 1)})

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
+from edgecache_env.data.records import Trace
 from edgecache_env.loading.setup import Setup
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
 from edgecache_env.world.demand.rolling import RollingCatalog
@@ -97,8 +98,22 @@ def _rolling_sizes(setup: Setup, window: slice) -> FloatArray:
     assert setup.trace
     if setup.hindsight_sizes is not None:
         return setup.hindsight_sizes
-    given = setup.trace.trace.sizes_of(window)
-    return np.where(np.isnan(given), setup.scenario.file_bytes, given)
+    if setup.has_earlier_sizes:
+        return _earlier_sizes(setup.trace.trace, window, setup.hindsight)
+    known = setup.trace.trace.sizes_of(window)
+    return np.where(np.isnan(known), setup.scenario.file_bytes, known)
+
+
+def _earlier_sizes(trace: Trace, window: slice, hindsight: bool) -> FloatArray:
+    """The same for a stored run that `has_earlier_sizes`."""
+    assert trace.size is not None
+    files = trace.file[window]
+    given = trace.given_sizes(window)
+    sizes = np.where(np.isnan(given), trace.size[files], given)
+    if not hindsight:
+        return sizes
+    _, first_request, file_index = np.unique(files, return_index=True, return_inverse=True)
+    return np.asarray(sizes[first_request[file_index]])
 
 
 def build(setup: Setup, seed: int, site: Site, rng: Generator) -> Replay:

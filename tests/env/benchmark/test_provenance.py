@@ -141,7 +141,7 @@ def test_a_run_records_each_commit_and_none_stops_a_resume_a_merge_or_verify(edg
     first = {"sha": FIRST.sha, "modified": False}
     second = {"sha": SECOND.sha, "modified": True}
     begun = manifest_after_run(tmp_path / "one", FIRST)
-    assert (begun["format_version"], begun["versions"]["edgecache"]) == (2, __version__)
+    assert (begun["format_version"], begun["versions"]["edgecache"]) == (3, __version__)
     assert (begun["commit"], begun["later_commits"]) == (first, [])
     for commit in (FIRST, SECOND, SECOND, None):
         resumed = manifest_after_run(tmp_path / "one", commit)

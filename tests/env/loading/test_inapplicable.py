@@ -27,7 +27,9 @@ DATA = {"trace_split": "test", "trace_sizes": False, "slot_seconds": 3, "movemen
     [
         ({}, SOCIAL | SESSIONS | STREETS | SUBCARRIERS | DATA),
         ({}, {"link_mbps": 100, "interferers": "hits", "backhaul_seconds": 0.1}),
-        ({"trace": TRACE, "fetching": "queued"}, ACTIVITY | LAW | TASTES_AND_TRENDS | SOCIAL | SESSIONS),
+        ({"trace": TRACE}, ACTIVITY),
+        ({"trace": TRACE, "fetching": "queued", "backhaul_seconds": 2}, ACTIVITY),
+        ({"trace": TRACE, "fetching": "queued"}, {"activity_skew": 1} | LAW | TASTES_AND_TRENDS | SOCIAL | SESSIONS),
         (SOCIAL_TRACE, LAW | SESSIONS),
         ({"mobility": "static"}, HOT_SPOTS | {"step_m": 90}),
         ({"radio": "fixed"}, {"power_dbm": 30}),
@@ -44,7 +46,10 @@ def test_a_setting_that_is_let_through_changes_no_observation_or_reward(mode, id
 
 @pytest.mark.parametrize("thinning", [{"request_probability": 0.2}, {"base": "EdgeCache-ShiftQuiet-v0"}])
 def test_a_trace_has_backhaul_time_for_all_its_requests(thinning):
-    scenario = load_scenario(trace=TRACE, fetching="queued", file_mb=5, backhaul_mbps=10, **SMALL | thinning)
+    settings = SMALL | {"trace": TRACE, "fetching": "queued", "file_mb": 5, "backhaul_mbps": 10} | thinning
+    with pytest.raises(EdgeCacheError, match="request_probability does not apply"):
+        load_scenario(**settings)
+    scenario = load_scenario(**settings | {"request_probability": 1})
     assert scenario.slot_backhaul_seconds == pytest.approx(8)  # 2 requests to a cell, of 4 seconds each
 
 

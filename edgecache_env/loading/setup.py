@@ -107,7 +107,7 @@ class Setup:
         return replace(self, scenario=self.scenario.model_copy(update={"trace_split": "test"}), trace=cut)
 
     def for_training(self) -> "Setup":
-        """The setup to train or tune on. Validation seeds play windows of their own, also with `trace_split="train"`."""
+        """The setup to train or tune on. Validation has windows of its own, also with `trace_split="train"`."""
         return replace(self, is_for_training=True)
 
     def rows_of_part(self, part: str) -> range | None:

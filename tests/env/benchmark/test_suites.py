@@ -38,6 +38,7 @@ def test_the_first_suite_still_plans_its_released_board():
     pytest.importorskip("torch")
     saved, planned = Manifest.load(FIRST_BOARD), plan_suite("standard-v1")
     for name, stage in planned.scenarios.items():
+        stage.has_earlier_sizes = True  # It matters only to a rolling catalog.
         for entry, then in zip(stage.policies, saved.scenarios[name].policies, strict=True):
             assert then.options.keys() <= entry.options.keys()
             entry.given, entry.options = None, then.options  # Version 1 lacks the first, and tuning has gone on.

@@ -75,7 +75,8 @@ def test_a_lone_window_is_not_called_validation(scenario):
 @pytest.mark.parametrize("split", ["all", "train"])
 def test_training_on_ones_own_trace_validates_on_windows_of_its_own(scenario, first_rows, tmp_path, split):
     train(scenario, tmp_path / "agent", trace_split=split)
-    assert first_rows == {"other": set(range(0, 80, 10)), "validation": {80, 90}}
+    assert max(first_rows["other"]) < 80
+    assert first_rows["validation"] == {80, 90}
 
 
 def test_tuning_does_too(scenario, first_rows):

@@ -7,14 +7,16 @@ import gymnasium
 from edgecache_env import planning, wrappers
 from edgecache_env.benchmark.evaluation import Evaluation, evaluate, evaluate_yardstick
 from edgecache_env.env import EdgeCacheEnv
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import EdgeCacheError, TwistError
 from edgecache_env.loading.sources import ScenarioSource, load_scenario, read_trace
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.ids import ALL_IDS, IDS, SHIFT_IDS, TRACE_IDS
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
+from edgecache_env.simulation.records import Source
 from edgecache_env.support.extras import require_extra
+from edgecache_env.twists.twist import Twist
 from edgecache_env.version import __version__
 from edgecache_env.world.parts import Requests, Site
 
@@ -30,6 +32,9 @@ __all__ = [
     "Scenario",
     "Site",
     "Snapshot",
+    "Source",
+    "Twist",
+    "TwistError",
     "__version__",
     "evaluate",
     "evaluate_yardstick",

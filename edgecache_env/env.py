@@ -14,11 +14,12 @@ from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation import totals
-from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
-from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
+from edgecache_env.support.arrays import FloatArray, IntArray, Observation
+from edgecache_env.twists.building import action_space, observation_space
+from edgecache_env.twists.running import TwistRunner
 
 
 class Watcher(Protocol):
@@ -29,7 +30,7 @@ class Watcher(Protocol):
     def add(self, env: "EdgeCacheEnv") -> None: ...
 
 
-class EdgeCacheEnv(gym.Env[Any, Array]):
+class EdgeCacheEnv(gym.Env[Any, Any]):
     """Small cells cache files for users who move and whose tastes shift; a miss costs delay.
 
     In a step the action sets the placement, and then the slot's requests are served.
@@ -39,6 +40,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
     `Box(-1, 1, [cells, files])` of scores. Each cell takes the files that score above 0, best first,
     skipping those that do not fit. Ties go to a file already held, then to the lower index. With
     `fetching="queued"` the chosen files are downloaded, best first; `observation["wanted"]` keeps them all.
+    Where a twist adds decisions, the action is a `Dict` of those and `placement`; the scores alone stay legal.
 
     ## Observation
 
@@ -57,6 +59,7 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
     (`no_cache_delay` − `delay` − `fetch_delay`) ÷ `reward_unit`, or by `objective` the hits or their bytes.
     `info` has the three in seconds, with
     `requests`, `local_hits`, `neighbor_hits`, `misses` and `backhaul_bytes`. After a reset they are all 0.
+    With `twists` and `prices`, `info` also has each of `measures`, and the reward is less the `charges`.
 
     ## Start
 
@@ -85,7 +88,9 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         self.reward_unit = Units.of(self.scenario).reward
         self.observation_space = observation_space(self.scenario)
         self.action_space = action_space(self.scenario)
-        self._simulator = Simulator(self.setup)
+        twists = TwistRunner(self.scenario, num_envs=1) if self.scenario.is_twisted else None
+        self.measures = dict(twists.additions.measures) if twists else {}  # each one's unit, by its name
+        self._simulator = Simulator(self.setup, num_envs=1, observation_space=self.observation_space, hooks=twists)
         self._action_shape = (self.scenario.cells, self.scenario.files)
         self._slots_left = 0
         self.watcher: Watcher | None = None
@@ -110,28 +115,35 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         if self.watcher:
             self.watcher.start(seed)
         state = self._simulator.state
-        return state.observations.single(), totals.as_info(state.totals)
+        return state.observations.single(), totals.as_info(state.totals) | dict.fromkeys(self.measures, 0.0)
 
-    def step(self, action: Array) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Set the placement by the scores in `action`, and serve one slot's requests."""
         reward, truncated, info = self.advance(action)
         return self._simulator.state.observations.single(), reward, False, truncated, info
 
-    def advance(self, action: Array) -> tuple[float, bool, dict[str, Any]]:
+    def advance(self, action: Any) -> tuple[float, bool, dict[str, Any]]:
         """`step` without the cost of a new observation. Returns the reward, whether the episode is over, and `info`."""
-        self._simulator.step(self._checked(action))
-        self._slots_left -= 1
+        scores = self._checked(action)
+        slots_left = self._slots_left - 1
+        self._slots_left = 0  # If a twist fails in the middle of the slot, no step may follow.
+        self._simulator.step(scores)
+        self._slots_left = slots_left
         state = self._simulator.state
         info = totals.as_info(state.totals)
-        slots_played = self.scenario.slots - self._slots_left
-        if slots_played <= self.scenario.warmup_slots:
+        twists = self._simulator.hooks
+        if twists is not None:
+            info |= twists.as_dict(twists.measures)
+        if self.scenario.slots - slots_left <= self.scenario.warmup_slots:
             state.episode_totals[0] = 0
+            if twists is not None:
+                twists.episode_measures[0] = 0
         if self.scene:
             self.scene.add(state.observations.single(), self.deliveries(), info)
         if self.watcher:
             self.watcher.add(self)
         reward = state.gain.item(0) / self.reward_unit
-        return reward, self._slots_left == 0, info
+        return reward, slots_left == 0, info
 
     def live_observation(self) -> Observation:
         """The observation in the simulator's own arrays, which the next step changes. Do not write to them."""
@@ -147,11 +159,15 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
 
     def episode_totals(self) -> dict[str, Any]:
         """The sums of `info` over the episode so far but for its warm-up, with `requested_bytes` and `hit_bytes`."""
-        return totals.as_dict(self._simulator.state.episode_totals)
+        sums = totals.as_dict(self._simulator.state.episode_totals)
+        twists = self._simulator.hooks
+        return sums if twists is None else sums | twists.as_dict(twists.episode_measures)
 
     def last_totals(self) -> FloatArray:
         """The last slot's sums, in the order of `episode_totals`."""
-        return np.array(self._simulator.state.totals.item(0))
+        sums = totals.as_row(self._simulator.state.totals)
+        twists = self._simulator.hooks
+        return sums if twists is None else np.concatenate([sums, twists.measures[0]])
 
     def last_requests(self) -> IntArray:
         """The last slot's requests: each one's user, then the files that would do. [requests, 1 + flexibility]."""
@@ -162,25 +178,31 @@ class EdgeCacheEnv(gym.Env[Any, Array]):
         """What became of each request of the last slot."""
         return self._simulator.state.deliveries.of_env(0)
 
-    def contributions(self, action: Array) -> FloatArray:
+    def contributions(self, action: Any) -> FloatArray:
         """What each cell's cache would gain beyond the others' under `action`: by default, seconds less its fetching.
 
         It looks at the coming slot's requests without stepping: it is for rewards, not for policies.
         """
+        if self._simulator.hooks is not None:
+            self._simulator.hooks.check_contributions(within_step=False)
         return np.asarray(self._simulator.contributions(self._checked(action))[0])
 
     def track_contributions(self) -> None:
         """From now on, work out `contributions` within each step, which is several times faster."""
+        if self._simulator.hooks is not None:
+            self._simulator.hooks.check_contributions(within_step=True)
         self._simulator.track_contributions()
 
     def last_contributions(self) -> FloatArray:
         """The `contributions` of the last step's action, [cells]. Call `track_contributions` first."""
         return np.asarray(self._simulator.last_contributions()[0])
 
-    def _checked(self, action: Array) -> FloatArray:
+    def _checked(self, action: Any) -> FloatArray:
         """The action as the simulator takes it, [1, cells, files]."""
         if not self._slots_left:
             raise ResetNeeded("The episode is over, or has not begun: call reset().")
+        if self._simulator.hooks is not None:
+            action = self._simulator.hooks.take_action(action)
         scores = as_scores(action, self._action_shape)[None]
         self._simulator.check(scores)
         return scores

@@ -32,6 +32,10 @@ class MissingExtraError(EdgeCacheError, ImportError):
     """An optional dependency is not installed."""
 
 
+class TwistError(EdgeCacheError):
+    """A twist raised an exception, or gave something wrong. It is never a policy's failure."""
+
+
 class UnknownKeywordError(EdgeCacheError, TypeError):
     """An environment was given a keyword that is no setting."""
 

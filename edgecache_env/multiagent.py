@@ -10,6 +10,7 @@ from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import unknown_name
 from edgecache_env.loading.sources import ScenarioSource
 from edgecache_env.support.arrays import Array
+from edgecache_env.twists.building import refuse_further_actions
 from edgecache_env.wrappers.flat import Flattening, entry_names, flatten, flatten_space
 from edgecache_env.wrappers.local import LocalViews
 
@@ -43,6 +44,7 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
             raise unknown_name("reward", str(reward), _REWARDS)
         self.core = EdgeCacheEnv(preset, **settings)
         self.scenario = self.core.scenario
+        refuse_further_actions(self.scenario, what="per-cell agents")
         self.render_mode = self.core.render_mode
         self._has_marginal_reward = reward == "marginal"
         if self._has_marginal_reward:

@@ -12,33 +12,33 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from edgecache_env.env import EdgeCacheEnv
-from edgecache_env.errors import EdgeCacheError, unknown_name
+from edgecache_env.errors import EdgeCacheError, TwistError, unknown_name
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.rendering.viewer import Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation import totals
-from edgecache_env.simulation.observation import action_space, observation_space
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
 from edgecache_env.support.threads import available_cores, run_parts, shares
+from edgecache_env.twists.building import action_space, observation_space
+from edgecache_env.twists.running import TwistRunner
 
 _LEAST_WORK = 125_000  # cells × files in a step that are worth waking a thread for
 _NOT_STARTED = -1  # as the number of slots left
 _NO_LIMIT = -1  # Gymnasium's `max_episode_steps` for none
-_INFO_MASKS = tuple(f"_{name}" for name in totals.INFO)
 
 
-class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
+class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
     """A batch of envs like `EdgeCacheEnv`, stepped together in compiled code. It equals `SyncVectorEnv` step for step.
 
     Args:
         autoreset_mode: any of Gymnasium's three.
         threads: by default every core makes worlds, and as many as the work repays take steps. Results do not
-            depend on it. World parts of your own run on one thread, env by env.
+            depend on it. Twists and world parts of your own run on one thread, env by env.
         max_episode_steps: truncate episodes there, as `gym.make` does.
         settings: as for `EdgeCacheEnv`.
     """
@@ -72,14 +72,16 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         self.reward_unit = Units.of(scenario).reward
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = EdgeCacheEnv.metadata | {"autoreset_mode": self.autoreset_mode}
-        self._simulator = Simulator(self.setup, num_envs)
         self._scenes = [Viewer(scenario, render_mode) for _ in range(num_envs)] if render_mode else []
         self.single_observation_space = observation_space(scenario)
         self.single_action_space = action_space(scenario)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        twists = TwistRunner(scenario, num_envs) if scenario.is_twisted else None
+        self.measures = dict(twists.additions.measures) if twists else {}  # each one's unit, by its name
+        self._simulator = Simulator(self.setup, num_envs, self.single_observation_space, hooks=twists)
 
-        self._threads = 1 if self.setup.parts else threads or available_cores()
+        self._threads = 1 if self.setup.parts or scenario.twists else threads or available_cores()
         threads_worth_waking = num_envs * scenario.cells * scenario.files // _LEAST_WORK
         self._step_threads = max(1, min(self._threads, threads or threads_worth_waking))
         self._rngs_and_seeds = [seeding.np_random() for _ in range(num_envs)]
@@ -121,12 +123,13 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
             if seeds[env] is not None:
                 self._rngs_and_seeds[env] = seeding.np_random(seeds[env])
         self._restart(mask, seeds)
-        no_totals = np.zeros(self.num_envs, totals.TOTALS_DTYPE)
-        return self._simulator.state.observations.batch(), _info(no_totals, present=mask)
+        return self._simulator.state.observations.batch(), self._info(present=mask)
 
-    def step(self, actions: Array) -> tuple[Observation, Array, BoolArray, BoolArray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Observation, Array, BoolArray, BoolArray, dict[str, Any]]:
         """Play one slot in each env, and start ended episodes anew as `autoreset_mode` says."""
         state = self._simulator.state
+        if self._simulator.hooks is not None:
+            actions = self._simulator.hooks.take_action(actions, batch_shape=(self.num_envs,))
         scores = as_scores(actions, (self.num_envs, self.scenario.cells, self.scenario.files))
         playing = self._slots_left > 0
         envs = np.flatnonzero(playing)
@@ -145,7 +148,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         if self.autoreset_mode == AutoresetMode.SAME_STEP and truncated.any():
             info = self._restart_in_same_step(truncated)
         else:
-            info = _info(state.totals, present=np.ones(self.num_envs, np.bool_))
+            info = self._info()
         terminated = np.zeros(self.num_envs, np.bool_)
         return state.observations.batch(), rewards, terminated, truncated, info
 
@@ -165,6 +168,8 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
 
     def track_contributions(self) -> None:
         """From now on, work out in each step what each cell's cache gained beyond the others'."""
+        if self._simulator.hooks is not None:
+            self._simulator.hooks.check_contributions(within_step=True)
         self._simulator.track_contributions()
 
     def last_contributions(self) -> FloatArray:
@@ -175,7 +180,11 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
         """Play one slot in these envs, shared among threads."""
         self._simulator.check(scores, envs)
         threads = self._threads if self._simulator.draws_next() else self._step_threads
-        run_parts(lambda share: self._simulator.step(scores, envs[share]), shares(len(envs), threads), self._threads)
+        try:
+            run_parts(lambda part: self._simulator.step(scores, envs[part]), shares(len(envs), threads), self._threads)
+        except TwistError:
+            self._slots_left[envs] = _NOT_STARTED  # The slot is half played, so no step may follow.
+            raise
         if self._scenes:
             state = self._simulator.state
             for env in envs.tolist():
@@ -184,16 +193,14 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
 
     def _restart_in_same_step(self, ended: BoolArray) -> dict[str, Any]:
         """Start these envs anew. Returns the step's `info`, with their last observations and totals set apart."""
-        state = self._simulator.state
         final_observations = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended).tolist():
             final_observations[env] = self._observation_of(env)
-        final_totals = state.totals.copy()
-        final_totals[~ended] = 0
+        final_info = self._info(present=ended)
         self._restart(ended)
-        info = _info(state.totals, present=np.ones(self.num_envs, np.bool_))
+        info = self._info()
         info["final_obs"] = final_observations
-        info["final_info"] = _info(final_totals, present=ended)
+        info["final_info"] = final_info
         info["_final_obs"] = ended.copy()
         info["_final_info"] = ended.copy()
         return info
@@ -212,6 +219,31 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
             for env, world in worlds.items():
                 self._scenes[env].start(self._observation_of(env), world.scenario)
 
+    def _info(self, present: BoolArray | None = None) -> dict[str, Any]:
+        """The last slot's `info` in Gymnasium's batched form: an array for each key, and under `_key` who has it.
+
+        Args:
+            present: the envs that have it, by default all. The others show 0.
+        """
+        slot_totals = self._simulator.state.totals
+        values = {}
+        for total in totals.TOTALS:
+            if total.in_info:
+                values[total.name] = slot_totals[total.name].astype(np.int64 if total.is_count else np.float64)
+        twists = self._simulator.hooks
+        if twists is not None:
+            values.update(zip(twists.names, twists.measures.T.copy(), strict=True))
+
+        if present is None:
+            present = np.ones(self.num_envs, np.bool_)
+        elif present.any():
+            for array in values.values():
+                array[~present] = 0
+        else:
+            return {}
+        masks = present[None].repeat(len(values), axis=0)
+        return values | {f"_{name}": mask for name, mask in zip(values, masks, strict=True)}
+
     def _observation_of(self, env: int) -> Observation:
         """One env's observation, in fresh arrays."""
         return {name: entry.copy() for name, entry in self._simulator.observation_of(env).items()}
@@ -220,16 +252,3 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Array, Array]):
 def _check_count(name: str, count: Any) -> None:
     if not isinstance(count, Integral) or int(count) < 1:
         raise EdgeCacheError(f"{name} should be 1 or more, not {count!r}.")
-
-
-def _info(slot_totals: Array, present: BoolArray) -> dict[str, Any]:
-    """`info` in Gymnasium's batched form: an array for each key, and under `_key` which envs have it."""
-    if not present.any():
-        return {}
-    info = {}
-    for total in totals.TOTALS:
-        if total.in_info:
-            info[total.name] = slot_totals[total.name].astype(np.int64 if total.is_count else np.float64)
-    masks = present[None].repeat(len(_INFO_MASKS), axis=0)
-    info.update(zip(_INFO_MASKS, masks, strict=True))
-    return info

@@ -146,6 +146,9 @@ def _read_file(path: Path) -> Settings:
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise EdgeCacheError(f"{path} has version={version!r}; this release reads version {FORMAT_VERSION}.")
 
+    if "twists" in values:  # Opening someone's scenario file must never run their code.
+        raise EdgeCacheError(f"{path} names twists, but a scenario file cannot name code. Give --twist, or twists=.")
+
     for key in DATA_SETTINGS:
         if isinstance(values.get(key), str):
             values[key] = _data_path(path, key, values[key])

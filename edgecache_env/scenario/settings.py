@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from edgecache_env.scenario.ranges import Ranges
+from edgecache_env.scenario.twisting import Prices, TwistSpec, as_list_of_twists, none_if_empty
 
 FLAGSHIP = "EdgeCache-v0"
 BYTES_PER_MB = 1_000_000
@@ -84,6 +85,8 @@ class Scenario(BaseModel):
     reveal_popularity: bool = False
     memory_limit_mb: Positive = 4000.0
     vary: Ranges | None = None
+    twists: Annotated[tuple[TwistSpec, ...], BeforeValidator(as_list_of_twists)] = ()
+    prices: Annotated[Prices | None, BeforeValidator(none_if_empty)] = None
 
     # Topology
     area_m: Positive = 400.0
@@ -291,6 +294,15 @@ class Scenario(BaseModel):
     def metric(self) -> str:
         """The measure of an episode that the `objective` stands for."""
         return {"delay": "delay_saved", "hits": "hit_ratio", "byte-hits": "byte_hit_ratio"}[self.objective]
+
+    def price_of(self, name: str) -> float:
+        """What one unit of a total or a measure costs, in the objective's unit; 0 if it has no price."""
+        return self.prices.root.get(name, 0.0) if self.prices else 0.0
+
+    @property
+    def is_twisted(self) -> bool:
+        """Whether twists or prices change the problem."""
+        return bool(self.twists or self.prices)
 
     @property
     def is_rolling(self) -> bool:

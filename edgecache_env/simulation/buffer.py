@@ -11,6 +11,7 @@ class ObservationBuffer:
 
     def __init__(self, space: spaces.Dict, num_envs: int) -> None:
         self._names = tuple(space)
+        self._num_envs = num_envs
         self._batched_dtype = _record_dtype(space, leading_axes=(num_envs,))
         self._single_dtype = _record_dtype(space, leading_axes=())
         self._memory = np.zeros(self._batched_dtype.itemsize, np.uint8)
@@ -26,6 +27,12 @@ class ObservationBuffer:
     def single(self) -> Observation:
         """The same as `batch` without the first axis, for a buffer of one env."""
         return self._views(self._memory.copy(), self._single_dtype)
+
+    def of_env(self, env: int) -> Observation:
+        """One env's entries, in fresh memory."""
+        if self._num_envs == 1:
+            return self.single()
+        return {name: entry[env, ...].copy() for name, entry in self.live().items()}
 
     def _views(self, memory: Array, dtype: np.dtype[np.void]) -> Observation:
         record: Array = np.ndarray((), dtype, memory)

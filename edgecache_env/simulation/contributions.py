@@ -14,17 +14,20 @@ from edgecache_env.simulation import delivery
 from edgecache_env.simulation.records import Rules
 from edgecache_env.simulation.serving import FIRST_ENV, Serving, ServingArrays
 from edgecache_env.simulation.state import State
-from edgecache_env.simulation.totals import OBJECTIVES, as_table, objective_weights, weigh
+from edgecache_env.simulation.totals import ALL_NAMES, OBJECTIVES, as_table, objective_weights, weigh
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import bind
 
 
 def can_credit(scenario: Scenario) -> bool:
-    """Whether a cell's cache touches nothing but its own hits and fetches, so that one delivery tells its worth."""
+    """Whether a cell's cache touches nothing but its own hits and fetches, so that one delivery tells its worth.
+
+    The `credit` kernel knows no prices.
+    """
     requests_interact = scenario.congestion != "none" or scenario.routing == "spread"
     fetches_count = scenario.fetch_cost > 0 and "fetch_delay" in OBJECTIVES[scenario.objective]
     misses_change_fetches = scenario.is_queued  # They take the backhaul that downloads would use.
-    return not requests_interact and not (fetches_count and misses_change_fetches)
+    return not scenario.prices and not requests_interact and not (fetches_count and misses_change_fetches)
 
 
 def bind_credit(scenario: Scenario, state: State) -> Callable[[IntArray], None]:
@@ -55,10 +58,13 @@ class Trial:
         self._arrays = deepcopy(real)
         self._real_and_duplicate = list(zip(real.inputs(), self._arrays.inputs(), strict=True))
         self._serving = Serving(scenario, state, self._arrays, example_scores)
+        weights = objective_weights(scenario.objective)
+        for name in ALL_NAMES:
+            weights[name] -= scenario.price_of(name)
         self._gain = np.zeros_like(state.gain)
         self._weigh = bind(
             weigh,
-            weights=as_table(objective_weights(scenario.objective)),
+            weights=as_table(weights),
             slot_totals=as_table(self._arrays.totals),
             gain=self._gain,
             per_call={"envs": FIRST_ENV},

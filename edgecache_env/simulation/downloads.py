@@ -31,6 +31,7 @@ def admit(chosen: Array, caches: Caches, totals: Array, envs: IntArray) -> None:
     for env in envs:
         totals[env]["fetch_delay"] = 0.0
         totals[env]["backhaul_bytes"] = 0.0
+        totals[env]["fetches"] = 0.0
         for cell in range(cells):
             is_chosen = chosen[env, cell]
             is_wanted = caches.wanted[env, cell]
@@ -59,6 +60,7 @@ def download(
     caches: Caches,
     spare_seconds: FloatArray,
     queue: IntArray,
+    cell_fetched_bytes: FloatArray,
     totals: Array,
     scores: FloatArray,
     envs: IntArray,
@@ -69,6 +71,7 @@ def download(
         backhaul_seconds: what each cell has in a slot, [envs].
         spare_seconds: scratch, [envs, cells].
         queue: scratch, [envs, files].
+        cell_fetched_bytes: gets the bytes that each cell downloaded, [envs, cells].
     """
     for env in envs:
         size = network.size_bytes[env]
@@ -95,8 +98,9 @@ def download(
         spent_seconds = 0.0
         arrived_bytes = 0.0
         for cell in range(len(spare)):
+            cell_fetched_bytes[env, cell] = 0.0
             if spare[cell] > 0:
-                cell_seconds, cell_bytes = _download_to_cell(
+                cell_seconds, cell_bytes, begun = _download_to_cell(
                     env=env,
                     cell=cell,
                     spare_seconds=spare[cell],
@@ -107,6 +111,8 @@ def download(
                 )
                 spent_seconds += cell_seconds
                 arrived_bytes += cell_bytes
+                cell_fetched_bytes[env, cell] = cell_bytes
+                totals[env]["fetches"] += begun
         totals[env]["fetch_delay"] += fetch_cost * spent_seconds
         totals[env]["backhaul_bytes"] += arrived_bytes
 
@@ -114,8 +120,12 @@ def download(
 @lean_kernel
 def _download_to_cell(
     env: int, cell: int, spare_seconds: float, network: Network, caches: Caches, score: FloatArray, queue: IntArray
-) -> tuple[float, float]:
-    """Download one cell's wanted files in turn until its time is up. Returns the seconds spent and the bytes."""
+) -> tuple[float, float, int]:
+    """Download one cell's wanted files in turn until its time is up.
+
+    Returns:
+        The seconds spent, the bytes that arrived, and the number of downloads that began.
+    """
     is_wanted = caches.wanted[env, cell]
     is_whole = caches.placement[env, cell]
     progress = caches.download_progress[env, cell]
@@ -128,6 +138,7 @@ def _download_to_cell(
 
     spent_seconds = 0.0
     arrived_bytes = 0.0
+    begun = 0
     while waiting:
         place = _next_in_queue(queue, waiting, score, progress)
         file = queue[place]
@@ -140,6 +151,8 @@ def _download_to_cell(
             downloaded[file] = 0
         possible_bytes = math.floor((spare_seconds - spent_seconds) * bytes_per_second + _ROUNDING_BYTES)
         new_bytes = min(size - downloaded[file], max(possible_bytes, 0))
+        if downloaded[file] == 0 and new_bytes > 0:
+            begun += 1
         downloaded[file] += new_bytes
         spent_seconds += new_bytes / bytes_per_second
         arrived_bytes += new_bytes
@@ -148,7 +161,7 @@ def _download_to_cell(
             break
         is_whole[file] = 1
         progress[file] = 1
-    return spent_seconds, arrived_bytes
+    return spent_seconds, arrived_bytes, begun
 
 
 @lean_kernel

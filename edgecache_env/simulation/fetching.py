@@ -11,10 +11,12 @@ from edgecache_env.support.compiled import lean_kernel
 def fetch_at_once(
     fetch_cost: float,
     network: Network,
+    size_range: Array,
     chosen: Array,
     placement: Array,
     free_to_keep: Array,
     cell_fetch_delay: FloatArray,
+    cell_fetched_bytes: FloatArray,
     totals: Array,
     envs: IntArray,
 ) -> None:
@@ -22,6 +24,7 @@ def fetch_at_once(
 
     Args:
         cell_fetch_delay: gets each cell's part of the total `fetch_delay`, [envs, cells].
+        cell_fetched_bytes: gets the bytes that each cell fetched.
     """
     cells, files = chosen.shape[1:]
     servers = network.backhaul_rate.shape[1]
@@ -31,28 +34,38 @@ def fetch_at_once(
         total = totals[env]
         total["fetch_delay"] = 0.0
         total["backhaul_bytes"] = 0.0
+        total["fetches"] = 0.0
         for cell in range(cells):
             is_chosen = chosen[env, cell]
             is_held = placement[env, cell]
             is_free = free_to_keep[env, cell]
-            seconds = 0.0
-            if servers == 1:
-                # Whole bytes add exactly in any order, so this loop can use vector instructions.
-                fetched_bytes = np.int64(0)
+            # Whole numbers add exactly in any order, so these loops can use vector instructions.
+            fetches = np.int32(0)
+            for file in range(files):
+                needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
+                fetches = np.int32(fetches + np.int32(needs_fetch))
+            fetched_bytes = np.int64(0)
+            if size_range[env]["smallest"] == size_range[env]["largest"]:
+                fetched_bytes = fetches * np.int64(size_range[env]["largest"])
+            else:
                 for file in range(files):
                     file_bytes = np.int64(size[file])
                     needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
                     fetched_bytes += file_bytes if needs_fetch else 0
+
+            seconds = 0.0
+            if servers == 1:
                 seconds = 8 * fetched_bytes / network.backhaul_rate[env, 0, cell]
-                total["backhaul_bytes"] += fetched_bytes
             else:
                 for file in range(files):
                     needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
                     if needs_fetch:
                         seconds += 8 * size[file] / network.backhaul_rate[env, server[file], cell]
-                        total["backhaul_bytes"] += size[file]
             cell_fetch_delay[env, cell] = fetch_cost * seconds
+            cell_fetched_bytes[env, cell] = fetched_bytes
             total["fetch_delay"] += cell_fetch_delay[env, cell]
+            total["backhaul_bytes"] += fetched_bytes
+            total["fetches"] += fetches
 
         all_chosen = chosen[env].flat
         all_held = placement[env].flat

@@ -4,6 +4,7 @@ A number n out of N (a user, file, cell, server, cluster or community) is shown 
 stands for none.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,16 @@ _DTYPES: dict[str, Any] = {  # Every other entry is float32.
 }
 
 
-def observation_space(scenario: Scenario) -> spaces.Dict:
-    """A `Box` for each entry that the scenario shows, in the order of their names."""
+def observation_space(scenario: Scenario, more_entries: Mapping[str, spaces.Box] | None = None) -> spaces.Dict:
+    """A `Box` for each built-in entry and each of `more_entries`, in the order of their names."""
+    shapes = entry_shapes(scenario)
+    boxes = {name: spaces.Box(0, 1, shape, _DTYPES.get(name, np.float32)) for name, shape in shapes.items()}
+    boxes |= more_entries or {}
+    return spaces.Dict({name: boxes[name] for name in sorted(boxes)})
+
+
+def entry_shapes(scenario: Scenario) -> Shapes:
+    """The shape of each built-in entry that the scenario shows."""
     cells = scenario.cells
     files = scenario.files
     users = scenario.users
@@ -61,7 +70,7 @@ def observation_space(scenario: Scenario) -> spaces.Dict:
         shapes["file_is_new"] = (files,)
     shapes |= signal_shapes(scenario)
     shapes |= constant_shapes(scenario)
-    return spaces.Dict({name: spaces.Box(0, 1, shapes[name], _DTYPES.get(name, np.float32)) for name in sorted(shapes)})
+    return shapes
 
 
 def action_space(scenario: Scenario) -> spaces.Box:

@@ -34,6 +34,7 @@ class ServingArrays:
     catalog: renewal.Catalog | None  # with a rolling catalog
     # The results.
     cell_fetch_delay: FloatArray
+    cell_fetched_bytes: FloatArray
     deliveries: Deliveries
     totals: Array
 
@@ -71,6 +72,7 @@ class ServingArrays:
             caches=caches,
             catalog=catalog,
             cell_fetch_delay=state.cell_fetch_delay,
+            cell_fetched_bytes=state.cell_fetched_bytes,
             deliveries=state.deliveries,
             totals=state.totals,
         )
@@ -122,10 +124,12 @@ class Serving:
                 fetching.fetch_at_once,
                 fetch_cost=self._scenario.fetch_cost,
                 network=self._network,
+                size_range=arrays.catalog.size_range if arrays.catalog else self._state.size_range,
                 chosen=arrays.chosen,
                 placement=arrays.placement,
                 free_to_keep=arrays.free_to_keep,
                 cell_fetch_delay=arrays.cell_fetch_delay,
+                cell_fetched_bytes=arrays.cell_fetched_bytes,
                 totals=arrays.totals,
                 per_call={"envs": FIRST_ENV},
             )
@@ -191,6 +195,7 @@ class Serving:
             caches=self._arrays.caches,
             spare_seconds=np.zeros((num_envs, cells)),
             queue=np.zeros((num_envs, files), np.int32),
+            cell_fetched_bytes=self._arrays.cell_fetched_bytes,
             totals=self._arrays.totals,
             per_call={"scores": example_scores, "envs": FIRST_ENV},
         )

@@ -1,29 +1,47 @@
 """The simulator, which the single, batched and multi-agent environments all wrap. Start reading at `step`."""
 
 from copy import deepcopy
-from typing import Any
+from functools import cached_property
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
+from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.kernels import ActionKernels, RecordingKernels
 from edgecache_env.simulation.serving import FIRST_ENV
 from edgecache_env.simulation.state import State
+from edgecache_env.simulation.ties import Ties
 from edgecache_env.support.arrays import FloatArray, IntArray, Observation
 from edgecache_env.world.world import World
 
 
-class Simulator:
+class Hooks(Protocol):
+    """The three places at which twists and prices enter an episode. `TwistRunner` has the details."""
+
+    def start(self, state: State, env: int, scenario: Scenario, seed: int) -> None: ...
+
+    def before_slot(self, scores: FloatArray, envs: IntArray) -> tuple[FloatArray, dict[int, IntArray]]: ...
+
+    def after_slot(self, state: State, envs: IntArray) -> None: ...
+
+
+AnyHooks = TypeVar("AnyHooks", bound=Hooks)
+
+
+class Simulator(Generic[AnyHooks]):
     """Steps one or more envs of a scenario. They are independent, so threads may step or reset different ones at once.
 
     In every method, `envs` is a contiguous int64 array of the envs to work on. `scores` comes from `as_scores`, and
     has a row for every env, [envs, cells, files].
     """
 
-    def __init__(self, setup: Setup, num_envs: int = 1) -> None:
+    def __init__(self, setup: Setup, num_envs: int, observation_space: spaces.Dict, hooks: AnyHooks | None) -> None:
         self._setup = setup
-        self.state = State(setup.scenario, num_envs)
+        self.state = State(setup.scenario, num_envs, observation_space)
+        self.hooks = hooks
         self._tracking = False
         self._bind_kernels()
 
@@ -31,6 +49,13 @@ class Simulator:
         """Play one slot, by the steps of docs/model.md. The scores must have passed `check`."""
         kernels = self._action_kernels[scores.itemsize]
         serving = kernels.serving
+
+        # Twists may first change the scores, and tie users to cells.
+        ties = None
+        if self.hooks is not None:
+            scores, ties = self.hooks.before_slot(scores, envs)
+            for env, cells in ties.items():
+                self._ties.tie(env, cells)
 
         # 1. Choose: each cell takes the best-scored files that fit.
         kernels.choose(scores, envs)
@@ -49,9 +74,14 @@ class Simulator:
         if serving.download:
             serving.download(scores, envs)
 
-        # 5. Record: the slot is scored, and its requests join the observation.
+        # 5. Record: the slot is scored, and its requests join the observation. Twists then count and drop.
+        if ties:
+            for env in ties:
+                self._ties.restore_no_cache_delay(env)
         self._recording.score_slot(envs)
         used_up_a_block = self._recording.record_requests(envs)
+        if self.hooks is not None:
+            self.hooks.after_slot(self.state, envs)
 
         # 6. Move on: the observation shows where users are in the next slot.
         if used_up_a_block:
@@ -74,10 +104,12 @@ class Simulator:
         """Start an episode in one env."""
         self.state.start(env, world)
         self._show_coming_slot(np.array([env], np.int64))
+        if self.hooks is not None:
+            self.hooks.start(self.state, env, world.scenario, world.seed)
 
     def observation_of(self, env: int) -> Observation:
         """One env's observation, as views that change with the next step."""
-        return {name: entry[env] for name, entry in self._entries.items()}
+        return {name: entry[env, ...] for name, entry in self._entries.items()}
 
     def draws_next(self) -> bool:
         """Whether the next step will draw a new block of some env's world."""
@@ -103,6 +135,10 @@ class Simulator:
             raise EdgeCacheError("Call track_contributions() before the step.")
         return self.state.contributions.copy()
 
+    @cached_property
+    def _ties(self) -> Ties:
+        return Ties(self._setup.scenario, self.state)
+
     def _draw_blocks(self, envs: IntArray) -> None:
         """Draw the world's next slots for each of these envs that has played all of its block."""
         is_used_up = self.state.slots.cursor[envs] == self.state.block_slots
@@ -121,7 +157,7 @@ class Simulator:
         self._action_kernels: dict[int, ActionKernels] = {}  # by the bytes of one score
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_setup": self._setup, "state": self.state, "_tracking": self._tracking}
+        return {"_setup": self._setup, "state": self.state, "hooks": self.hooks, "_tracking": self._tracking}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         # Pickle's out-of-band buffers, as Ray uses them, come back read-only.

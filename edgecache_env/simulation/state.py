@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.memory import block_slots, check_memory
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.simulation.buffer import ObservationBuffer
-from edgecache_env.simulation.observation import fixed_entries, observation_space
+from edgecache_env.simulation.observation import fixed_entries
 from edgecache_env.simulation.observing import LEAST_DEMAND
 from edgecache_env.simulation.records import DEMAND_PEAKS_DTYPE, SIZE_RANGE_DTYPE, Deliveries, Loads, Network, Slots
 from edgecache_env.simulation.renewal import Arrivals
@@ -26,7 +27,7 @@ class State:
     An array that the scenario does not need has an axis of length 0. The caches are entries of `observations`.
     """
 
-    def __init__(self, scenario: Scenario, num_envs: int) -> None:
+    def __init__(self, scenario: Scenario, num_envs: int, observation_space: spaces.Dict) -> None:
         check_memory(scenario, num_envs)
         self._units = Units.of(scenario)
         self._worlds: dict[int, World] = {}
@@ -73,7 +74,7 @@ class State:
         self.signals = {name: zeros(block, *shape, dtype=np.float32) for name, shape in signal_shapes(scenario).items()}
 
         # What carries over from slot to slot.
-        self.observations = ObservationBuffer(observation_space(scenario), num_envs)
+        self.observations = ObservationBuffer(observation_space, num_envs)
         self.downloaded_bytes = zeros(cells, files if scenario.is_queued else 0)
         self.demand_peaks = zeros(dtype=DEMAND_PEAKS_DTYPE)
         self.episode_totals = zeros(dtype=TOTALS_DTYPE)
@@ -83,8 +84,9 @@ class State:
         self.deliveries = Deliveries.allocate(num_envs, requests)
         self.loads = Loads.allocate(num_envs, cells)
         self.totals = zeros(dtype=TOTALS_DTYPE)
-        self.gain = zeros()  # the totals as the objective weighs them
+        self.gain = zeros()  # the totals as the objective weighs them, less any charges
         self.cell_fetch_delay = zeros(cells)  # with instant fetching
+        self.cell_fetched_bytes = zeros(cells)
         self.contributions = zeros(cells)  # if they are tracked
 
     def start(self, env: int, world: World) -> None:

@@ -5,6 +5,7 @@ arrays and the table of slots all follow from that line. An episode's row keeps 
 of that name.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,8 +18,9 @@ class Total(NamedTuple):
     """A sum over one slot's requests or fetches."""
 
     name: str
-    is_count: bool  # of requests or bytes, which users get as integers; the others are seconds
+    is_count: bool  # of requests, files or bytes, which users get as integers; the others are seconds
     in_info: bool = True
+    on_request: bool = False  # Twists can read it, and all else shows it only when it has a price.
 
 
 # `last_totals()` promises this order, so a new total goes last.
@@ -33,14 +35,18 @@ TOTALS = (
     Total("backhaul_bytes", is_count=True),
     Total("requested_bytes", is_count=True, in_info=False),
     Total("hit_bytes", is_count=True, in_info=False),
+    Total("fetches", is_count=True, in_info=False, on_request=True),
 )
-NAMES = tuple(total.name for total in TOTALS)
-COUNTS = tuple(total.name for total in TOTALS if total.is_count)
+ALL_NAMES = tuple(total.name for total in TOTALS)
+NAMES = tuple(total.name for total in TOTALS if not total.on_request)
+COUNTS = tuple(total.name for total in TOTALS if total.is_count and not total.on_request)
+_KINDS = {total.name: int if total.is_count else float for total in TOTALS}
 INFO = tuple(total.name for total in TOTALS if total.in_info)
-_INFO_FIELDS = tuple((name, NAMES.index(name), int if name in COUNTS else float) for name in INFO)
+_PLACES_OF_NAMES = np.array([ALL_NAMES.index(name) for name in NAMES])
+_INFO_FIELDS = tuple((name, ALL_NAMES.index(name), _KINDS[name]) for name in INFO)
 
 # Kernels read and write the totals as records of this type. Numba compiles them anew when it changes.
-TOTALS_DTYPE = np.dtype([(name, np.float64) for name in NAMES], align=True)
+TOTALS_DTYPE = np.dtype([(name, np.float64) for name in ALL_NAMES], align=True)
 
 # What each total counts for, by the setting `objective`.
 OBJECTIVES: dict[str, dict[str, float]] = {
@@ -64,15 +70,20 @@ def as_info(totals: Array, env: int = 0) -> dict[str, Any]:
     return {name: kind(values[place]) for name, place, kind in _INFO_FIELDS}
 
 
-def as_dict(totals: Array, env: int = 0) -> dict[str, Any]:
-    """All of one env's totals by name, with the counts as integers."""
-    values = zip(NAMES, totals.item(env), strict=True)
-    return {name: int(value) if name in COUNTS else value for name, value in values}
+def as_dict(totals: Array, env: int = 0, names: Sequence[str] = NAMES) -> dict[str, Any]:
+    """One env's totals by name, with the counts as integers."""
+    values = dict(zip(ALL_NAMES, totals.item(env), strict=True))
+    return {name: _KINDS[name](values[name]) for name in names}
+
+
+def as_row(totals: Array, env: int = 0) -> FloatArray:
+    """One env's totals as a fresh array, in the order of `NAMES`."""
+    return np.asarray(as_table(totals)[env].take(_PLACES_OF_NAMES))
 
 
 def as_table(totals: Array) -> FloatArray:
     """A view of records of totals as plain numbers, [envs, totals], for work that treats every total alike."""
-    return totals.view(np.float64).reshape(len(totals), len(NAMES))
+    return totals.view(np.float64).reshape(len(totals), len(ALL_NAMES))
 
 
 @lean_kernel

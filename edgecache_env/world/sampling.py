@@ -7,7 +7,7 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
 
 # A stream's number is its place here, so new streams go at the end.
-_STREAMS = ("layout", "mobility", "radio", "demand", "catalog", "routing")
+_STREAMS = ("layout", "mobility", "radio", "demand", "catalog", "routing", "twists")
 
 
 def permutations(rng: Generator, rows: int, length: int) -> IntArray:
@@ -52,6 +52,12 @@ def pick(law: FloatArray, uniform: FloatArray) -> IntArray:
 def stream_of(seed: int, name: str) -> Generator:
     """The random stream of one part of an episode's world. Each has its own, so none moves another's draws."""
     sequence = np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(name),))
+    return Generator(np.random.PCG64(sequence))
+
+
+def twist_stream(seed: int, number: int) -> Generator:
+    """The random stream of an episode's twist, by its place in the list. It moves none of the world's draws."""
+    sequence = np.random.SeedSequence(seed, spawn_key=(_STREAMS.index("twists"), number))
     return Generator(np.random.PCG64(sequence))
 
 

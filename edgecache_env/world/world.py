@@ -51,6 +51,7 @@ class World:
     def __init__(self, setup: Setup, seed: int) -> None:
         setup = setup.drawn(seed)
         scenario = setup.scenario
+        self.seed = seed
         self.scenario = scenario
         self._own_parts = setup.parts
         self._slots_left = scenario.slots + 1  # The final observation needs one more.

@@ -12,9 +12,9 @@ from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.simulation.observation import observation_space
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, Observation
+from edgecache_env.twists.building import observation_space
 from edgecache_env.wrappers.swaps import FEATURE_LIMIT, FETCH, GAIN, SWAP_FEATURES, Offers
 
 

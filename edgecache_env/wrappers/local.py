@@ -1,18 +1,19 @@
 """What one cell sees of the whole observation. As in PettingZoo, a cell is called an *agent* here."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import EdgeCacheError, TwistError
 from edgecache_env.planning import Snapshot, revealed_law
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, Observation
 from edgecache_env.support.compiled import count_bits, kernel, lean_kernel
+from edgecache_env.twists.building import Additions
 from edgecache_env.world.sampling import normalized
 from edgecache_env.world.topology import distances
 
@@ -43,11 +44,14 @@ class LocalViews:
         self._agent_set = set(self.agents)
 
         shapes = _local_shapes(scenario)
-        self.observation_space = spaces.Dict({name: spaces.Box(0, 1, shape) for name, shape in shapes.items()})
+        boxes = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
+        twists_rows, twists_shared = _entries_of_twists(scenario, taken=boxes)
+        self.observation_space = spaces.Dict(boxes | twists_rows | twists_shared)
         self.action_space = spaces.Box(-1, 1, (scenario.files,))
         self._entries = tuple(self.observation_space)
         self._entries_by_cell = [name for name in _ENTRIES_BY_CELL if name in shapes]
-        self._shared_entries = [name for name in _SHARED_ENTRIES if name in shapes]
+        self._shared_entries = [name for name in _SHARED_ENTRIES if name in shapes] + list(twists_shared)
+        self._row_shapes = {name: box.shape for name, box in twists_rows.items()}  # of the twists' entries
 
     def scores(self, actions: Mapping[str, Any]) -> FloatArray:
         """The agents' actions as one action for the whole environment, [cells, files]."""
@@ -80,6 +84,8 @@ class LocalViews:
         stacked = {name: whole[name].astype(np.float32) for name in self._entries_by_cell}
         for name in self._shared_entries:
             stacked[name] = whole[name][None].astype(np.float32).repeat(scenario.cells, 0)
+        for name, shape in self._row_shapes.items():
+            stacked[name] = whole[name].astype(np.float32).reshape(scenario.cells, *shape)
         stacked["held_nearby"] = _held_nearby(whole["link_rate"], whole["placement"])
         stacked["link_rate"] = whole["link_rate"].T.copy()
         stacked["backhaul_rate"] = whole["backhaul_rate"].T.copy()
@@ -112,6 +118,28 @@ class LocalViews:
             last_request[snapshot.numbers("request_user", scenario.users)] = whole["served_file"]
             entries["last_request"] = nearby * last_request[: scenario.users]
         return entries
+
+
+def _entries_of_twists(
+    scenario: Scenario, taken: Container[str]
+) -> tuple[dict[str, spaces.Box], dict[str, spaces.Box]]:
+    """One agent's spaces for the twists' entries: those of which it sees its own row, and those that it sees whole."""
+    additions = Additions.of(scenario)
+    rows = {}
+    shared = {}
+    for name, box in additions.entries.items():
+        low = box.low.astype(np.float32)
+        high = box.high.astype(np.float32)
+        if name in additions.shared_entries:
+            shared[name] = spaces.Box(low, high, shape=box.shape)
+        elif box.shape and box.shape[0] == scenario.cells:
+            # All agents have one space. A row of one number has the shape [1], as `capacity` does.
+            rows[name] = spaces.Box(np.atleast_1d(low.min(axis=0)), np.atleast_1d(high.max(axis=0)))
+        else:
+            continue
+        if name in taken:
+            raise TwistError(f"A twist has {name!r} in `entries`, but per-cell agents have an entry of that name.")
+    return rows, shared
 
 
 def _local_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:

@@ -6,15 +6,15 @@ import json
 import numpy as np
 import pytest
 
-from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, Snapshot, make_policy
+from edgecache_env import IDS, SHIFT_IDS, TRACE_IDS, Snapshot, Twist, make_policy
 from helpers import ROOT, make
 
 FINGERPRINTS = ROOT / "tests" / "fingerprints.json"
 
 
-def fingerprint(env_id):
+def fingerprint(env_id, **settings):
     """A hash of one episode's requests and spaces, and its totals under LRU with a few random changes."""
-    env, digest, rng = make(env_id), hashlib.sha256(), np.random.default_rng(0)
+    env, digest, rng = make(env_id, **settings), hashlib.sha256(), np.random.default_rng(0)
     policy, totals = make_policy("lru", env), {"reward": 0.0}
     observation, _ = env.reset(seed=2026)
     for _ in range(env.scenario.slots):
@@ -32,11 +32,20 @@ def fingerprint(env_id):
     }
 
 
+class Idle(Twist):
+    def before_slot(self, slot):
+        slot.attach(np.full(self.scenario.users, -1))
+
+    def after_slot(self, slot):
+        slot.drop(np.zeros_like(slot.snapshot.placement))
+
+
+@pytest.mark.parametrize("twists", [(), pytest.param([Idle], marks=pytest.mark.slow)], ids=["plain", "idle twist"])
 @pytest.mark.parametrize("env_id", IDS + TRACE_IDS + SHIFT_IDS)
-def test_an_id_keeps_its_fingerprint(env_id, request):
+def test_an_id_keeps_its_fingerprint(env_id, twists, request):
     if env_id in TRACE_IDS:
         request.getfixturevalue("data")
-    frozen, now = json.loads(FINGERPRINTS.read_text())[env_id], fingerprint(env_id)
+    frozen, now = json.loads(FINGERPRINTS.read_text())[env_id], fingerprint(env_id, twists=twists)
     assert (now["requests"], now["shapes"]) == (frozen["requests"], frozen["shapes"])
     assert now["scores"] == pytest.approx(frozen["scores"], rel=1e-6)
     assert now["last_observation"] == pytest.approx(frozen["last_observation"], rel=1e-5)

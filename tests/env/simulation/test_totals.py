@@ -9,7 +9,7 @@ import pytest
 from edgecache_env.benchmark.episode import Episode
 from edgecache_env.simulation import totals
 from edgecache_env.simulation.fetching import fetch_at_once
-from edgecache_env.simulation.records import Network, Source
+from edgecache_env.simulation.records import SIZE_RANGE_DTYPE, Network, Source
 from edgecache_env.support.compiled import bind, lean_kernel
 
 RELEASED_ORDER = [
@@ -39,10 +39,12 @@ def fetch_two_files(dtype):
     fetch_at_once(
         fetch_cost=0.5,
         network=network,
+        size_range=np.array([(3e6, 5e6)], SIZE_RANGE_DTYPE),
         chosen=np.array([[[1, 0, 1]]], np.int8),
         placement=np.zeros((1, 1, 3), np.int8),
         free_to_keep=np.zeros((1, 1, 3), np.int8),
         cell_fetch_delay=np.zeros((1, 1)),
+        cell_fetched_bytes=np.zeros((1, 1)),
         totals=slot_totals,
         envs=np.zeros(1, np.int64),
     )
@@ -50,9 +52,9 @@ def fetch_two_files(dtype):
 
 
 def test_a_compiled_kernel_finds_its_totals_after_another_is_added_before_them():
-    with_energy = np.dtype([(name, np.float64) for name in ("energy", *totals.NAMES)], align=True)
+    with_energy = np.dtype([(name, np.float64) for name in ("energy", *totals.ALL_NAMES)], align=True)
     for dtype in (totals.TOTALS_DTYPE, with_energy):
-        assert fetch_two_files(dtype) == {"fetch_delay": 4.0, "backhaul_bytes": 8e6}
+        assert fetch_two_files(dtype) == {"fetch_delay": 4.0, "backhaul_bytes": 8e6, "fetches": 2}
 
 
 def test_last_totals_keeps_its_order():

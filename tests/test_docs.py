@@ -95,7 +95,9 @@ def test_every_setting_stands_with_its_default_and_every_policy_and_limit_too():
     written = {name: default for names, default in rows for name in re.findall(r"`(\w+)`", names)}
     assert set(written) == set(Scenario.model_fields)
     for name, value in Scenario().model_dump(mode="json").items():
-        assert re.sub(r"\.0\b", "", str("" if value in (None, {}) else value)).lower() == written[name].lower(), name
+        assert re.sub(r"\.0\b", "", str("" if value in (None, {}, []) else value)).lower() == written[name].lower(), (
+            name
+        )
     policies, data = ((ROOT / "docs" / page).read_text("utf-8") for page in ("policies.md", "data.md"))
     assert [name for name in registered_policies() if f"`{name}`" not in policies] == []
     assert all(f"| {what} | {most:,} |" in data for what, most in LIMITS.items())

@@ -37,7 +37,7 @@ def copy_features(snapshot: Snapshot, history: DemandHistory) -> FloatArray:
     scenario = snapshot.scenario
     num_envs, scales, _, _ = history.counts.shape
     savings = _savings(snapshot, history)
-    fetch_seconds_per_byte = 8 / (1e6 * scenario.backhaul_mbps)
+    fetch_seconds_per_byte = 8 / (1e6 * scenario.mean("backhaul_mbps"))
 
     # A cell's *usual saving* is that of all files together at a middle half-life, for each file that it has room for.
     capacity_files = np.maximum(np.array(scenario.cell_capacity_bytes) / scenario.file_bytes, 1).astype(np.float32)

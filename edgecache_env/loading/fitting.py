@@ -4,6 +4,7 @@ A *source* is the value of one of the four `DATA_SETTINGS`, such as a path, and 
 """
 
 import math
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from edgecache_env.loading.cutting import fit_trace
 from edgecache_env.loading.draft import Draft
 from edgecache_env.loading.geography import doubt_about_reach, place
 from edgecache_env.loading.setup import Setup
-from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
+from edgecache_env.scenario.settings import CELL_SETTINGS, DATA_SETTINGS, Scenario
 from edgecache_env.scenario.validation import Settings, validate
 from edgecache_env.support.arrays import IntArray
 
@@ -93,9 +94,19 @@ def _has_a_trace_per_cell(draft: Draft, sources: Settings) -> bool:
     return is_several(sources.get("trace")) and bool(draft.values.get("trace_cells", True))
 
 
+def _with_any_cells(draft: Draft) -> Scenario:
+    """The scenario before its sites are read. A list with a value for each cell gives way to its largest."""
+    stand_ins: Settings = {}
+    for name in CELL_SETTINGS:
+        values = draft.values.get(name)
+        if isinstance(values, list | tuple) and values and all(isinstance(value, Real) for value in values):
+            stand_ins[name] = max(values)
+    return draft.scenario(**stand_ins | _ANY_CELLS)
+
+
 def _fit_to_data(draft: Draft, sources: Settings, parts: Settings) -> Setup:
     """Read the records. Let them decide the area and the cells, then the users, the requests, and the slots."""
-    read_with = draft.scenario(**_ANY_CELLS) if "sites" in sources else draft.scenario()
+    read_with = _with_any_cells(draft) if "sites" in sources else draft.scenario()
     records = {key: load(key, source, read_with) for key, source in sources.items()}
     trace = records.get("trace")
     sites = records.get("sites")

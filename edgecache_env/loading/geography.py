@@ -107,7 +107,7 @@ def doubt_about_reach(scenario: Scenario, movement: Movement | None) -> str:
     if share >= _FEW_IN_REACH:
         return ""
     return (
-        f"almost no user is in reach of a cell ({share:.1%}, with reach_m={scenario.reach_m:g} "
+        f"almost no user is in reach of a cell ({share:.1%}, with reach_m={scenario.largest('reach_m'):g} "
         f"in {scenario.area_m:,.0f} m square). Raise reach_m, or crop with center and radius_m"
     )
 
@@ -115,14 +115,15 @@ def doubt_about_reach(scenario: Scenario, movement: Movement | None) -> str:
 def _share_in_reach(scenario: Scenario, movement: Movement | None) -> float:
     """Roughly the share of users in reach of a cell. Without movement, users may be anywhere in the area."""
     if not movement or not scenario.cell_positions:
-        relative_reach = min(scenario.reach_m / scenario.area_m, 1)
+        relative_reach = min(scenario.largest("reach_m") / scenario.area_m, 1)
         return scenario.cells * np.pi * relative_reach**2  # at most, if no two cells overlap
     is_inside = ((movement.positions >= 0) & (movement.positions <= scenario.area_m)).all(axis=1)
     inside = movement.positions[is_inside]
     stride = len(inside) // _MOST_POINTS_TRIED + 1
     points = inside[::stride]
     cells = np.array(scenario.cell_positions)
-    in_reach = [point for point in points if _distances_from(point, cells).min() <= scenario.reach_m]
+    reach_m = scenario.by_cell("reach_m")
+    in_reach = [point for point in points if (_distances_from(point, cells) <= reach_m).any()]
     return len(in_reach) / max(len(points), 1)
 
 
@@ -156,7 +157,7 @@ def _frame(scenario: Scenario, points: FloatArray, area_chosen: bool, in_degrees
         return scenario.area_m, np.zeros(2)  # The data is in the area's metres already.
 
     side = scenario.area_m
-    extent_with_margin = extent + min(scenario.reach_m, scenario.area_m)
+    extent_with_margin = extent + min(scenario.largest("reach_m"), scenario.area_m)
     if not area_chosen and extent_with_margin > 0:
         side = extent_with_margin
     return side, _middle(points) - side / 2

@@ -60,7 +60,8 @@ class Picture:
             width = float(np.clip(24 / len(streets_m), 1, 8))
             for draw in (plot.hlines, plot.vlines):
                 draw(streets_m, streets_m[0], streets_m[-1], color="#cccccc", linewidth=width, zorder=0.5)
-        diameter = 2 * min(scenario.reach_m, 2 * scenario.area_m)
+        reach_m = scenario.by_cell("reach_m")
+        diameter = 2 * np.minimum(reach_m, 2 * scenario.area_m)
         self._reach = EllipseCollection(
             widths=diameter,
             heights=diameter,
@@ -70,9 +71,9 @@ class Picture:
             offset_transform=plot.transData,
             linewidths=0.5,
         )
-        shade = 0.1 / max(3, scenario.cells * (diameter / scenario.area_m) ** 2)
+        shade = 0.1 / max(3, float(np.sum((diameter / scenario.area_m) ** 2)))
         # Where every cell reaches everywhere, discs would only cover the map.
-        self._reach.set(facecolor=(0, 0, 0, shade), edgecolor="#bbbbbb", visible=scenario.reach_m < scenario.area_m)
+        self._reach.set(facecolor=(0, 0, 0, shade), edgecolor="#bbbbbb", visible=reach_m.min() < scenario.area_m)
         plot.add_collection(self._reach)
 
     def _set_up_map(self) -> None:

@@ -32,7 +32,7 @@ def _map_lines(scene: Scene) -> list[str]:
     across, up = np.meshgrid((np.arange(_WIDTH) + 0.5) / _WIDTH, (np.arange(_HEIGHT) + 0.5) / _HEIGHT)
     cell_x, cell_y = cell_positions.T
     distance = np.hypot(across[..., None] * scenario.area_m - cell_x, up[..., None] * scenario.area_m - cell_y)
-    grid = np.where(distance.min(axis=2) <= scenario.reach_m, ".", " ")
+    grid = np.where((distance <= scenario.by_cell("reach_m")).any(axis=2), ".", " ")
 
     def mark(positions: FloatArray, letter: str) -> None:
         places = np.minimum(positions / scenario.area_m * (_WIDTH, _HEIGHT), (_WIDTH - 1, _HEIGHT - 1))

@@ -6,7 +6,7 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray
 
 
-def snr(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float) -> FloatArray:
+def snr(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float | FloatArray) -> FloatArray:
     """The signal-to-noise ratio at a distance, linear: P·β·d^−κ ÷ σ² (Amerimehr et al., eqs. 1 and 2).
 
     P is `power_dbm`, 1/β is `reference_loss_db`, κ is `path_loss_exponent` and σ² is `noise_dbm`. The distance d counts
@@ -34,5 +34,5 @@ def shannon_rate(scenario: Scenario, sinr: FloatArray, bandwidth_hz: float | Flo
 
 
 def lone_rate(scenario: Scenario, distance_m: float | FloatArray, power_dbm: float) -> FloatArray:
-    """The rate in bit/s on the whole band, without interference."""
-    return shannon_rate(scenario, snr(scenario, distance_m, power_dbm), 1e6 * scenario.bandwidth_mhz)
+    """The rate in bit/s on the whole band, without interference. Where cells' bands differ, it is the widest."""
+    return shannon_rate(scenario, snr(scenario, distance_m, power_dbm), 1e6 * scenario.largest("bandwidth_mhz"))

@@ -55,7 +55,7 @@ def _env_bytes(scenario: Scenario, num_envs: int) -> dict[str, int]:
     if scenario.flexibility > 1:
         bytes_for["flexibility × files"] = 2400 * scenario.flexibility * scenario.files
     if scenario.radio == "subcarriers":
-        bytes_per_cell = 16_000 * scenario.bandwidth_mhz / scenario.subcarrier_khz  # 16 for each sub-carrier
+        bytes_per_cell = 16_000 * scenario.largest("bandwidth_mhz") / scenario.subcarrier_khz  # 16 for each sub-carrier
         bytes_for["sub-carriers × cells"] = int(bytes_per_cell * scenario.cells)
     return bytes_for
 

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from statistics import fmean
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from edgecache_env.scenario.ranges import Ranges
 from edgecache_env.scenario.twisting import Prices, TwistSpec, as_list_of_twists, none_if_empty
+from edgecache_env.support.arrays import FloatArray
 
 FLAGSHIP = "EdgeCache-v0"
 BYTES_PER_MB = 1_000_000
 DATA_SETTINGS = ("trace", "sites", "movement", "friendships")  # those that name a file
+CELL_SETTINGS = ("capacity", "capacity_mb", "reach_m", "power_dbm", "bandwidth_mhz", "backhaul_mbps")  # may be lists
 _MOST_BLOCKS_A_SLOT = 100
 
 
@@ -95,7 +99,7 @@ class Scenario(BaseModel):
     cell_positions: tuple[Point, ...] | None = None
     clusters: CountOrZero = 0
     servers: Count = 1
-    backhaul_mbps: Positive = 14.0
+    backhaul_mbps: Positive | tuple[Positive, ...] = 14.0
     backhaul_spread: Spread = 0.0
     neighbor_mbps: NonNegative = 0.0
     macro_position: Point = (-200.0, -200.0)
@@ -114,10 +118,10 @@ class Scenario(BaseModel):
 
     # Radio
     radio: Literal["noise-limited", "interference", "subcarriers", "fixed"] = "noise-limited"
-    reach_m: NonNegative = 130.0
+    reach_m: NonNegative | tuple[NonNegative, ...] = 130.0
     association: Literal["all", "nearest"] = "all"
-    bandwidth_mhz: Positive = 10.0
-    power_dbm: Decibel = 20.0
+    bandwidth_mhz: Positive | tuple[Positive, ...] = 10.0
+    power_dbm: Decibel | tuple[Decibel, ...] = 20.0
     macro_power_dbm: Decibel = 40.0
     noise_dbm: Decibel = -94.0
     reference_loss_db: Decibel = 38.0
@@ -198,8 +202,8 @@ class Scenario(BaseModel):
         self._check_ranges()
         if self.mobility == "streets":
             self._check_streets()
-        if self.radio == "subcarriers" and self.subcarrier_khz > 1000 * self.bandwidth_mhz:
-            raise ValueError("subcarrier_khz is wider than bandwidth_mhz")
+        if self.radio == "subcarriers":
+            self._check_subcarriers()
         self._check_demand()
         self._check_cell_positions()
         return self
@@ -207,11 +211,18 @@ class Scenario(BaseModel):
     def _check_capacity(self) -> None:
         if (self.capacity is None) == (self.capacity_mb is None):
             raise ValueError("give either capacity or capacity_mb")
-        for name, room in (("capacity", self.capacity), ("capacity_mb", self.capacity_mb)):
-            if isinstance(room, tuple) and len(room) != self.cells:
-                raise ValueError(f"cells={self.cells}, but {name} lists {len(room)}")
+
+    def _check_subcarriers(self) -> None:
+        if isinstance(self.bandwidth_mhz, tuple):
+            raise ValueError("with radio=subcarriers the cells divide one band, so bandwidth_mhz must be one number")
+        if self.subcarrier_khz > 1000 * self.bandwidth_mhz:
+            raise ValueError("subcarrier_khz is wider than bandwidth_mhz")
 
     def _check_counts(self) -> None:
+        for name in CELL_SETTINGS:
+            values = getattr(self, name)
+            if isinstance(values, tuple) and len(values) != self.cells:
+                raise ValueError(f"cells={self.cells}, but {name} lists {len(values)}")
         if self.flexibility > self.files:
             raise ValueError(f"flexibility={self.flexibility} is more than files={self.files}")
         if self.clusters > self.cells:
@@ -290,6 +301,24 @@ class Scenario(BaseModel):
             return self.vary.ends(name)
         return [getattr(self, name)]
 
+    def by_cell(self, name: str) -> FloatArray:
+        """Each cell's value of a setting that may differ by cell, such as `reach_m`, [cells]."""
+        return np.full(self.cells, getattr(self, name), float)
+
+    def largest(self, name: str) -> float:
+        """The largest value that any cell has of such a setting."""
+        values = getattr(self, name)
+        return float(max(values) if isinstance(values, tuple) else values)
+
+    def mean(self, name: str) -> float:
+        """The mean of such a setting over the cells."""
+        values = getattr(self, name)
+        return float(fmean(values) if isinstance(values, tuple) else values)
+
+    def largest_ever(self, name: str) -> float:
+        """The largest value that any cell has of such a setting, in any episode that `vary` can draw."""
+        return max(float(max(end) if isinstance(end, list | tuple) else end) for end in self.ends(name))
+
     @property
     def metric(self) -> str:
         """The measure of an episode that the `objective` stands for."""
@@ -340,7 +369,7 @@ class Scenario(BaseModel):
         if self.slot_seconds:
             return self.slot_seconds
         requests_per_cell = self.max_requests * self.request_probability / self.cells
-        return requests_per_cell * 8 * self.file_bytes / (1e6 * self.backhaul_mbps)
+        return requests_per_cell * 8 * self.file_bytes / (1e6 * self.mean("backhaul_mbps"))
 
     @property
     def server_seconds_per_bit(self) -> float:

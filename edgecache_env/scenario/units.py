@@ -64,16 +64,16 @@ def _largest_units(scenario: Scenario) -> Units:
 
 def _fixed_units(scenario: Scenario) -> Units:
     """The units of a scenario that does not vary."""
-    top_power_dbm = max(scenario.power_dbm, scenario.macro_power_dbm)
+    top_power_dbm = max(scenario.largest("power_dbm"), scenario.macro_power_dbm)
     rate_at_the_mast = float(lone_rate(scenario, distance_m=0.0, power_dbm=top_power_dbm))
     return Units(
         rate=_power_of_two_above(max(rate_at_the_mast, 1e6 * scenario.link_mbps)),
-        backhaul_rate=1e6 * scenario.backhaul_mbps * (1 + scenario.backhaul_spread),
+        backhaul_rate=1e6 * scenario.largest("backhaul_mbps") * (1 + scenario.backhaul_spread),
         size=_power_of_two_above(scenario.largest_file_bytes),
         capacity=_power_of_two_above(max(scenario.capacity_bytes, 1)),
         reward=max(scenario.max_requests, 1) * _reward_of_a_hit(scenario),
         area=scenario.area_m,
-        bandwidth=1e6 * scenario.bandwidth_mhz,
+        bandwidth=1e6 * scenario.largest("bandwidth_mhz"),
         step=scenario.step_m,
     )
 
@@ -106,9 +106,9 @@ def _typical_miss_seconds_per_bit(scenario: Scenario) -> float:
         if scenario.radio == "fixed":
             link_rate = 1e6 * scenario.link_mbps
         else:
-            distance = min(scenario.reach_m, scenario.area_m) / 2
-            link_rate = float(lone_rate(scenario, distance, scenario.power_dbm))
-        seconds = 1 / link_rate + 1 / (1e6 * scenario.backhaul_mbps)
+            distance = min(scenario.mean("reach_m"), scenario.area_m) / 2
+            link_rate = float(lone_rate(scenario, distance, scenario.mean("power_dbm")))
+        seconds = 1 / link_rate + 1 / (1e6 * scenario.mean("backhaul_mbps"))
     if scenario.congestion == "none":
         return seconds
     return seconds * (1 + scenario.max_requests / senders)

@@ -9,13 +9,13 @@ from pydantic import ValidationError
 from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.scenario.memory import check_memory
 from edgecache_env.scenario.ranges import Ranges
-from edgecache_env.scenario.settings import Columns, Scenario
+from edgecache_env.scenario.settings import CELL_SETTINGS, Columns, Scenario
 from edgecache_env.scenario.variation import check_varied, draws, values_with
 
 Settings = dict[str, Any]
 # Groups of settings that can vary, and that a rule of `Scenario` ties together.
 _LINKED = (("step_m", "area_m"), ("radio", "subcarrier_khz", "bandwidth_mhz"))
-_ONE_VALUE_OR_A_LIST = ("capacity", "capacity_mb", "trace", "movement")
+_ONE_VALUE_OR_A_LIST = (*CELL_SETTINGS, "trace", "movement")
 
 
 def validate(values: Settings, final: bool = True) -> Scenario:

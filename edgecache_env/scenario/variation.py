@@ -9,8 +9,11 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.support.arrays import FloatArray
 
 # What can vary, in three groups. Every other setting decides a shape, a rule of delivery, or how data is read.
 # The first group is the network: caches, files, topology and radio.
@@ -135,6 +138,14 @@ def holds_for_every_draw(condition: Callable[[Scenario], bool], scenario: Scenar
             if not condition(Scenario(**values_with(scenario, changes))):
                 return False
     return True
+
+
+def longest_reach_by_cell(scenario: Scenario) -> FloatArray:
+    """Each cell's longest reach in any episode, in metres, [cells]."""
+    longest = np.zeros(scenario.cells)
+    for reach_m in scenario.ends("reach_m"):
+        np.maximum(longest, reach_m, out=longest)
+    return longest
 
 
 def at_upper_ends(scenario: Scenario) -> Scenario:

@@ -49,7 +49,7 @@ class PathLossRadio:
         if scenario.radio == "subcarriers":
             self.bandwidth_hz = _draw_subcarrier_bands(scenario, site, rng)
         else:
-            self.bandwidth_hz = np.full(scenario.cells, scenario.bandwidth_mhz * 1e6)
+            self.bandwidth_hz = scenario.by_cell("bandwidth_mhz") * 1e6
 
     def rates(self, positions: FloatArray) -> FloatArray:
         """Uncongested rates in bit/s at these positions, [slots, users, cells]; 0 out of reach."""
@@ -82,7 +82,7 @@ class PathLossRadio:
         pairs = len(points) * scenario.cells
         link = np.empty(pairs, np.uint32)
         squared_distance = np.empty(pairs)
-        squared_reach = np.where(self.bandwidth_hz > 0, scenario.reach_m**2, -1.0)
+        squared_reach = np.where(self.bandwidth_hz > 0, scenario.by_cell("reach_m") ** 2, -1.0)
         count = _list_links(points, self._cell_positions, squared_reach, link, squared_distance)
         listed = squared_distance[:count]
         return link[:count], np.sqrt(listed, out=listed)
@@ -92,7 +92,7 @@ class PathLossRadio:
         scenario = self._scenario
         if scenario.radio == "fixed":
             return np.full(len(link), 1e6 * scenario.link_mbps)
-        sinr = snr(scenario, distance, scenario.power_dbm)
+        sinr = snr(scenario, distance, self._of_each_link(scenario.power_dbm, link))
         if scenario.radio == "interference":  # Every other cell in reach of the point interferes.
             point = link // scenario.cells
             from_all_cells = np.bincount(point, weights=sinr)[point]
@@ -100,14 +100,19 @@ class PathLossRadio:
         if scenario.radio == "subcarriers":
             cell = link % scenario.cells
             return shannon_rate(scenario, sinr, self.bandwidth_hz[cell])
-        return shannon_rate(scenario, sinr, 1e6 * scenario.bandwidth_mhz)
+        return shannon_rate(scenario, sinr, 1e6 * self._of_each_link(scenario.bandwidth_mhz, link))
+
+    def _of_each_link(self, setting: float | tuple[float, ...], link: Array) -> float | FloatArray:
+        """A setting's value at each listed link's cell. One value for all cells stays a number, which is faster."""
+        return np.array(setting)[link % self._scenario.cells] if isinstance(setting, tuple) else setting
 
 
 def _draw_subcarrier_bands(scenario: Scenario, site: Site, rng: Generator) -> FloatArray:
     """Each cell's band in Hz. A cell's RSRP is its mean level at the users, plus fading drawn for each sub-carrier."""
     distance = distances(site.cell_positions, site.user_positions)
-    level_db = 10 * np.log10(snr(scenario, distance, scenario.power_dbm))
-    subcarriers = int(1000 * scenario.bandwidth_mhz / scenario.subcarrier_khz)
+    power_dbm = np.array(scenario.power_dbm)[:, None] if isinstance(scenario.power_dbm, tuple) else scenario.power_dbm
+    level_db = 10 * np.log10(snr(scenario, distance, power_dbm))
+    subcarriers = int(1000 * scenario.largest("bandwidth_mhz") / scenario.subcarrier_khz)
     fading_db = scenario.fading_range_db * rng.random((scenario.cells, subcarriers))
     rsrp = level_db.mean(axis=1, keepdims=True) + fading_db
     return allocate_subcarriers(rsrp, subcarrier_hz=1000 * scenario.subcarrier_khz)

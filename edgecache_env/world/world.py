@@ -65,7 +65,7 @@ class World:
 
         radio_class = self._own_parts.get("radio", PathLossRadio)
         self._radio: Radio = radio_class(scenario, self.site, stream_of(seed, "radio"))
-        whole_band_hz = 1e6 * scenario.bandwidth_mhz
+        whole_band_hz = 1e6 * scenario.largest("bandwidth_mhz")
         self.bandwidth_hz = self._checked(
             "radio", "bandwidth_hz", self._radio.bandwidth_hz, shape=(scenario.cells,), low=0, high=whole_band_hz
         )
@@ -204,7 +204,7 @@ def _draw_origin(scenario: Scenario, seed: int) -> tuple[FloatArray, IntArray, F
         backhaul_draw = np.zeros(links)
     size_bytes = sizes_from(size_draw, scenario)
     server = (server_draw * scenario.servers).astype(np.int64)
-    backhaul_rate = 1e6 * scenario.backhaul_mbps * around_one(backhaul_draw, scenario.backhaul_spread)
+    backhaul_rate = 1e6 * scenario.by_cell("backhaul_mbps") * around_one(backhaul_draw, scenario.backhaul_spread)
     return size_bytes, server, backhaul_rate
 
 

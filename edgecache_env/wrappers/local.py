@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from edgecache_env.errors import EdgeCacheError, TwistError
 from edgecache_env.planning import Snapshot, revealed_law
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.variation import longest_reach_by_cell
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, Observation
 from edgecache_env.support.compiled import count_bits, kernel, lean_kernel
@@ -44,7 +45,7 @@ class LocalViews:
         self._agent_set = set(self.agents)
 
         shapes = _local_shapes(scenario)
-        boxes = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
+        boxes: dict[str, Any] = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
         twists_rows, twists_shared = _entries_of_twists(scenario, taken=boxes)
         self.observation_space = spaces.Dict(boxes | twists_rows | twists_shared)
         self.action_space = spaces.Box(-1, 1, (scenario.files,))
@@ -102,7 +103,7 @@ class LocalViews:
         """The entries about users, [cells, users, ...]. A cell sees those in or next to its reach, and 0 for others."""
         scenario = self._scenario
         snapshot = Snapshot(scenario, whole)
-        nearby_m = _NEARBY_REACHES * scenario.ends("reach_m")[-1]
+        nearby_m = _NEARBY_REACHES * longest_reach_by_cell(scenario)[:, None]
         is_close = distances(snapshot.cell_positions, snapshot.user_positions) <= nearby_m
         in_reach = whole["link_rate"].T > 0
         present = whole.get("user_present", np.float32(1))
@@ -125,8 +126,8 @@ def _entries_of_twists(
 ) -> tuple[dict[str, spaces.Box], dict[str, spaces.Box]]:
     """One agent's spaces for the twists' entries: those of which it sees its own row, and those that it sees whole."""
     additions = Additions.of(scenario)
-    rows = {}
-    shared = {}
+    rows: dict[str, spaces.Box] = {}
+    shared: dict[str, spaces.Box] = {}
     for name, box in additions.entries.items():
         low = box.low.astype(np.float32)
         high = box.high.astype(np.float32)

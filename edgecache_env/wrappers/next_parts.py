@@ -3,6 +3,7 @@
 import numpy as np
 
 from edgecache_env.planning.snapshot import Snapshot
+from edgecache_env.scenario.variation import longest_reach_by_cell
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel, lean_kernel
 
@@ -20,7 +21,7 @@ def next_parts(snapshot: Snapshot) -> FloatArray:
     served_files = snapshot.numbers("served_file", scenario.files)
     positions = snapshot.user_positions
     velocity = snapshot.user_velocity if scenario.mobility == "streets" else np.zeros_like(positions)
-    reach_m = float(scenario.ends("reach_m")[-1])
+    reach_m = longest_reach_by_cell(scenario)
     in_hand = snapshot.in_hand if scenario.is_queued else np.ones_like(snapshot.in_hand)
     return _count_next_parts(
         users, served_files, snapshot.successor, positions, velocity, snapshot.cell_positions, reach_m, in_hand
@@ -35,7 +36,7 @@ def _count_next_parts(
     positions: FloatArray,
     velocity: FloatArray,
     cell_positions: FloatArray,
-    reach_m: float,
+    reach_m: FloatArray,
     in_hand: FloatArray,
 ) -> FloatArray:
     """The kernel of `next_parts`.
@@ -47,6 +48,7 @@ def _count_next_parts(
         positions: of the users in the coming slot, in metres, [envs, users, 2].
         velocity: in metres a slot, [envs, users, 2].
         cell_positions: in metres, [envs, cells, 2].
+        reach_m: each cell's, [cells].
         in_hand: 1 where a copy could serve the coming slot, [envs, cells, files].
     """
     num_envs, requests = users.shape
@@ -74,13 +76,13 @@ def _count_next_parts(
 
 
 @lean_kernel
-def _nearest_cell(x: float, y: float, cell_positions: FloatArray, reach_m: float) -> int:
-    """The cell nearest to a point, or −1 if none is within reach. Of several as near, it is the last."""
+def _nearest_cell(x: float, y: float, cell_positions: FloatArray, reach_m: FloatArray) -> int:
+    """The nearest of the cells that reach a point, or −1 if none does. Of several as near, it is the last."""
     nearest = -1
-    least_squared_distance = reach_m * reach_m
+    least_squared_distance = np.inf
     for cell in range(len(cell_positions)):
         squared_distance = (x - cell_positions[cell, 0]) ** 2 + (y - cell_positions[cell, 1]) ** 2
-        if squared_distance <= least_squared_distance:
+        if squared_distance <= min(least_squared_distance, reach_m[cell] * reach_m[cell]):
             nearest = cell
             least_squared_distance = squared_distance
     return nearest

@@ -30,7 +30,7 @@ def estimate_values(scenario: Scenario, observation: Observation) -> FloatArray:
 
     # `copy_values` takes several guesses of the popularity on axis 1, and gives seconds per byte.
     values = copy_values(snapshot, popularity[:, None])[:, 0]
-    backhaul_bytes_per_second = 1e6 * scenario.ends("backhaul_mbps")[-1] / 8
+    backhaul_bytes_per_second = 1e6 * scenario.largest_ever("backhaul_mbps") / 8
     if scenario.demand == "sessions":
         values *= backhaul_bytes_per_second * _PAST_WEIGHT
         values += next_parts(snapshot)

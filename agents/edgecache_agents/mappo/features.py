@@ -134,7 +134,7 @@ class CellMemory:
             step_m = (2 * local["user_velocity"] - 1) * self._units.step
             steps = np.arange(1, _SLOTS_AHEAD, dtype=np.float32)[:, None, None]
             later_m = from_cell_m[:, None] + steps * step_m[:, None]
-            longest_reach_m = self._scenario.ends("reach_m")[-1]
+            longest_reach_m = self._scenario.largest_ever("reach_m")
             in_reach[:, 1:] = later_m[..., 0] ** 2 + later_m[..., 1] ** 2 <= longest_reach_m**2
         return _follow_titles(local["last_request"], in_reach.astype(np.float32), local["file_successor"])
 

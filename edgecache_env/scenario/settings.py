@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from edgecache_env.scenario.ranges import Ranges
-from edgecache_env.scenario.twisting import Prices, TwistSpec, as_list_of_twists, none_if_empty
+from edgecache_env.scenario.own_code import Prices, CodeSpec, as_list_of_twists, none_if_empty
 from edgecache_env.support.arrays import FloatArray
 
 FLAGSHIP = "EdgeCache-v0"
@@ -89,7 +89,7 @@ class Scenario(BaseModel):
     reveal_popularity: bool = False
     memory_limit_mb: Positive = 4000.0
     vary: Ranges | None = None
-    twists: Annotated[tuple[TwistSpec, ...], BeforeValidator(as_list_of_twists)] = ()
+    twists: Annotated[tuple[CodeSpec, ...], BeforeValidator(as_list_of_twists)] = ()
     prices: Annotated[Prices | None, BeforeValidator(none_if_empty)] = None
 
     # Topology

@@ -12,7 +12,7 @@ from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError, TwistError, unknown_name
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.scenario.twisting import TwistSpec
+from edgecache_env.scenario.own_code import CodeSpec
 from edgecache_env.simulation import observation, totals
 from edgecache_env.twists.twist import Twist
 
@@ -106,7 +106,7 @@ def build_twists(scenario: Scenario) -> list[Twist]:
     return twists
 
 
-def find_twist(spec: TwistSpec) -> type[Twist]:
+def find_twist(spec: CodeSpec) -> type[Twist]:
     """A twist's class. Its module may lie in the working directory."""
     found = spec.factory
     if found is None:
@@ -122,12 +122,12 @@ def find_twist(spec: TwistSpec) -> type[Twist]:
     return found
 
 
-def twist_error(spec: TwistSpec, problem: str) -> TwistError:
+def twist_error(spec: CodeSpec, problem: str) -> TwistError:
     """The error for a twist's fault. `problem` ends a sentence that starts with the twist's name."""
     return TwistError(f"The twist {spec.name} {problem}")
 
 
-def failure_of(spec: TwistSpec, hook: str, error: BaseException) -> TwistError:
+def failure_of(spec: CodeSpec, hook: str, error: BaseException) -> TwistError:
     """The error for an exception in a twist's method, with the line of that method at which it arose."""
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == hook]
     own_frames = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
@@ -137,7 +137,7 @@ def failure_of(spec: TwistSpec, hook: str, error: BaseException) -> TwistError:
 
 
 def _declared(
-    spec: TwistSpec, twist: Twist, attribute: str, kinds: tuple[type, ...], taken: Iterable[str]
+    spec: CodeSpec, twist: Twist, attribute: str, kinds: tuple[type, ...], taken: Iterable[str]
 ) -> dict[str, Any]:
     """A twist's `measures`, `entries` or `actions`, checked. Each value must be of one of `kinds`."""
     declared = getattr(twist, attribute)

@@ -9,7 +9,7 @@ from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError, TwistError
 from edgecache_env.scenario.settings import Scenario
-from edgecache_env.scenario.twisting import TwistSpec
+from edgecache_env.scenario.own_code import CodeSpec
 from edgecache_env.simulation import totals
 from edgecache_env.simulation.placement import as_scores, has_nan
 from edgecache_env.simulation.serving import FIRST_ENV
@@ -162,7 +162,7 @@ class TwistRunner:
         state.gain[envs] -= charges
 
 
-def _call(spec: TwistSpec, twist: Twist, hook: str, *arguments: Any) -> Any:
+def _call(spec: CodeSpec, twist: Twist, hook: str, *arguments: Any) -> Any:
     """Call a twist's method by its name. Whatever goes wrong in it is the twist's fault."""
     try:
         return getattr(twist, hook)(*arguments)
@@ -170,7 +170,7 @@ def _call(spec: TwistSpec, twist: Twist, hook: str, *arguments: Any) -> Any:
         raise failure_of(spec, hook, error) from error
 
 
-def _take_back_scores(spec: TwistSpec, slot: ComingSlot, env_scores: FloatArray) -> None:
+def _take_back_scores(spec: CodeSpec, slot: ComingSlot, env_scores: FloatArray) -> None:
     """Check the scores that a twist left in the slot, and make them `env_scores` again."""
     if slot.scores is not env_scores:
         try:
@@ -182,7 +182,7 @@ def _take_back_scores(spec: TwistSpec, slot: ComingSlot, env_scores: FloatArray)
         raise twist_error(spec, "put a NaN in the scores, in before_slot.")
 
 
-def _check_names(spec: TwistSpec, hook: str, values: Any, declared: Mapping[str, Any], attribute: str) -> None:
+def _check_names(spec: CodeSpec, hook: str, values: Any, declared: Mapping[str, Any], attribute: str) -> None:
     """Refuse a hook's result unless it is a dict with exactly the declared names."""
     if isinstance(values, Mapping) and values.keys() == declared.keys():
         return
@@ -198,14 +198,14 @@ def _as_array(value: Any) -> Array:
         return np.asarray(None)
 
 
-def _checked_measure(spec: TwistSpec, name: str, value: Any) -> float:
+def _checked_measure(spec: CodeSpec, name: str, value: Any) -> float:
     number = _as_array(value)
     if number.shape != () or number.dtype.kind not in "biuf" or not math.isfinite(number):
         raise twist_error(spec, f"should give one finite number for the measure {name!r}, not {value!r:.60}.")
     return float(number)
 
 
-def _checked_entry(spec: TwistSpec, name: str, value: Any, space: spaces.Box) -> Array:
+def _checked_entry(spec: CodeSpec, name: str, value: Any, space: spaces.Box) -> Array:
     array = _as_array(value)
     if array.dtype.kind not in "biuf" or array.shape != space.shape:
         got = f"{array.dtype} of shape {array.shape}"

@@ -15,7 +15,7 @@ _FORMS = "a class, a functools.partial of one, or text such as 'my_module:Stale,
 _COMMA_BEFORE_AN_OPTION = re.compile(r",(?=\s*[A-Za-z_]\w*\s*=)")  # Others, as in [1, 2], belong to a value.
 
 
-class TwistSpec:
+class CodeSpec:
     """A twist with its options, before it is built. As text it is `module:Class,option=value`.
 
     Attributes:
@@ -30,9 +30,9 @@ class TwistSpec:
         self.factory = factory
 
     @classmethod
-    def of(cls, given: Any) -> "TwistSpec":
+    def of(cls, given: Any) -> "CodeSpec":
         """The spec of a twist in any form that the setting `twists` takes."""
-        if isinstance(given, TwistSpec):
+        if isinstance(given, CodeSpec):
             return given
         if isinstance(given, str):
             return cls._from_text(given)
@@ -47,7 +47,7 @@ class TwistSpec:
         return cls(f"{given.__module__}:{given.__qualname__}", options, factory=given)
 
     @classmethod
-    def _from_text(cls, text: str) -> "TwistSpec":
+    def _from_text(cls, text: str) -> "CodeSpec":
         name, *pairs = _COMMA_BEFORE_AN_OPTION.split(text)
         if ":" not in name or "," in name:
             raise ValueError(f"a twist should be {_FORMS}")
@@ -72,7 +72,7 @@ class TwistSpec:
         return repr(str(self))
 
     def __eq__(self, other: object) -> bool:
-        if not isinstance(other, TwistSpec) or str(self) != str(other):
+        if not isinstance(other, CodeSpec) or str(self) != str(other):
             return False
         # Two classes can have one name, as when a notebook's cell is run again.
         return self.factory is None or other.factory is None or self.factory is other.factory
@@ -80,7 +80,7 @@ class TwistSpec:
     def __hash__(self) -> int:
         return hash(self.name)
 
-    def __deepcopy__(self, memo: dict[int, Any]) -> "TwistSpec":
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CodeSpec":
         return self  # It never changes.
 
     @classmethod

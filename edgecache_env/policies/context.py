@@ -27,6 +27,7 @@ class PolicyContext:
         has_original_spaces: whether the spaces are still those of the whole, unwrapped environment.
         masks: the environment's method `action_masks`, if it has one.
         vec_env: the Stable-Baselines3 `VecEnv` that the user gave, whose preprocessing a model needs.
+        env: the environment itself, which is left out when a policy that refers to it is copied.
     """
 
     scenario: Scenario
@@ -36,6 +37,7 @@ class PolicyContext:
     has_original_spaces: bool = False
     masks: Callable[[], Any] | None = None
     vec_env: Any = None
+    env: Any = None
 
     @classmethod
     def from_env(cls, env: Any, *, vec_env: Any = None, seed: int | None = None) -> "PolicyContext":
@@ -57,12 +59,15 @@ class PolicyContext:
             has_original_spaces=_has_original_spaces(env),
             masks=_outermost_action_masks(env),
             vec_env=vec_env,
+            env=env,
         )
 
     def for_one_cell(self) -> "PolicyContext":
         """The context of a per-cell policy in the same scenario."""
         views = LocalViews(self.scenario)
-        return PolicyContext(self.scenario, observation_space=views.observation_space, action_space=views.action_space)
+        return PolicyContext(
+            self.scenario, observation_space=views.observation_space, action_space=views.action_space, env=self.env
+        )
 
 
 def layers(env: Any) -> list[Any]:

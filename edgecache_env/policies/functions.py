@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from edgecache_env.policies.copying import deep_copy
 from edgecache_env.support.arrays import Array, Observation
 
 
@@ -22,6 +24,22 @@ class FunctionPolicy:
     def act(self, observation: Observation) -> Array:
         action: Array = self.function(observation, **self.options)
         return action
+
+
+class RestartingPolicy:
+    """A function that cannot be told to forget, as a policy. Each episode is played by a new copy of it."""
+
+    def __init__(self, original: FunctionPolicy) -> None:
+        self._original = original
+        self._playing = original
+        self.reset()
+
+    def reset(self, seed: int | None = None) -> None:
+        with suppress(Exception):  # One that cannot be copied, such as one with a network's runtime, plays itself.
+            self._playing = deep_copy(self._original, share_tools=True)
+
+    def act(self, observation: Observation) -> Array:
+        return self._playing.act(observation)
 
 
 def reset_if_possible(owner: object, seed: int | None) -> None:

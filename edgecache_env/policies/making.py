@@ -7,14 +7,15 @@ a function, a model, or a dict of them. `_as_policy` then gives that object `res
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
 
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.policies.context import PolicyContext
-from edgecache_env.policies.functions import FunctionPolicy
+from edgecache_env.policies.context import PolicyContext, layers
+from edgecache_env.policies.copying import deep_copy
+from edgecache_env.policies.foreign_classes import is_sb3_model
+from edgecache_env.policies.functions import FunctionPolicy, RestartingPolicy
 from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory, is_per_cell_name
 from edgecache_env.policies.options import SPACE_PARAMETERS, option_values, split_options
 from edgecache_env.policies.per_cell import CellPolicies, Team
@@ -74,23 +75,24 @@ def cell_policies_for(policy: Any, contexts: Mapping[str, PolicyContext], option
     """
     policies = {}
     for agent, context in contexts.items():
-        built = build(policy, context, options)
+        source = policy
+        built = build(source, context, options, copy_options=_is_class(source))
         if isinstance(built, Mapping):
             LocalViews(context.scenario).check_agents(built, "policy")
             # The later cells take theirs from this same dict, which has had its options.
             policy = built
             options = {}
-            built = build(policy[agent], context, options={})
+            source = policy[agent]
+            built = build(source, context, options={}, copy_options=_is_class(source))
+        elif isinstance(built, Model) and is_sb3_model(built.model):
+            # It keeps no memory itself, so the later cells can share it, and it is loaded only once.
+            policy = built
+            options = {}
         if plays_unwrapped(built):
             raise EdgeCacheError(f"{type(built).__name__} needs the whole observation, so it has no {PER_CELL} form.")
 
-        if isinstance(built, Model) and hands_out_state(built.model):
-            # It keeps no memory itself, so the later cells can share it, and it is loaded only once.
-            if not isinstance(policy, Mapping):
-                policy = built
-                options = {}
-        elif not _is_class(policy):  # Only a class is sure to have built a new object for this cell.
-            built = _clone(built)
+        if not _is_class(source):  # Only a class is sure to have built a new object for this cell.
+            built = _cells_own(built, context)
         policies[agent] = _as_policy(built, context)
     return CellPolicies(policies)
 
@@ -102,20 +104,31 @@ def _is_class(policy: Any) -> bool:
     return inspect.isclass(policy)
 
 
-def _clone(built: Any) -> Any:
+def _cells_own(original: Any, context: PolicyContext, share_tools: bool = False) -> Any:
+    """One cell's own copy of a policy or of its options. `share_tools` is as for `deep_copy`."""
+    # Scoring seeds the action spaces of the environment that is played, for a policy that samples from them.
+    kept = [context.action_space]
+    if isinstance(original, Model) and is_sb3_model(original.model):
+        kept += [original.model, original.statistics]  # Playing only reads them.
+    if context.env is not None:
+        kept += layers(context.env)
+        kept += getattr(context.env, "action_spaces", {}).values()
     try:
-        return deepcopy(built)
+        return deep_copy(original, replacements=[(part, part) for part in kept], share_tools=share_tools)
     except Exception as error:  # Whatever the user's object raises.
+        if isinstance(original, Model) and hands_out_state(original.model):
+            return original  # Each cell's `ModelPolicy` keeps that cell's state.
         raise EdgeCacheError(
-            f"Each cell needs its own copy of the policy, and this one cannot be copied ({error}). Pass its class."
+            f"Each cell needs its own copy of the policy, and this one cannot be copied ({error}). "
+            "Pass its class, and let that make what cannot be copied."
         ) from None
 
 
-def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:
+def build(policy: Any, context: PolicyContext, options: Mapping[str, Any], copy_options: bool = False) -> Any:
     """The object that the user means, with its options applied. Building it a second time changes nothing.
 
     A name is looked up, and a factory is called. A function of the observation comes back as a `FunctionPolicy`, and a
-    Stable-Baselines3 model as a `Model`.
+    Stable-Baselines3 model as a `Model`. With `copy_options`, a factory gets copies of its options and their defaults.
     """
     options = dict(options)
     if isinstance(policy, str | os.PathLike):
@@ -124,6 +137,9 @@ def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> An
         options = name.options | options
         if name.oracle:
             _check_oracle(name, policy, context.scenario)
+        if _cannot_forget(policy):
+            # It lasts as long as its module, so a row would depend on what its worker played before.
+            return RestartingPolicy(build(policy, context, options))
 
     if _is_built(policy):
         return _with_options(policy, context, options)
@@ -132,7 +148,7 @@ def build(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> An
     if _takes_observations(policy):
         return FunctionPolicy(policy, option_values(policy, context.scenario, options))
     factory_options, model_options = split_options(policy, options)
-    built = _call_factory(policy, context, factory_options)
+    built = _call_factory(policy, context, factory_options, copy_options=copy_options)
     return _with_options(built, context, model_options)
 
 
@@ -141,6 +157,12 @@ def _check_oracle(name: PolicyName, factory: Callable[..., Any], scenario: Scena
         raise EdgeCacheError(f"{name.base} does not use popularity, so it has no {ORACLE} form.")
     if not scenario.reveal_popularity:
         raise EdgeCacheError(f"{name.base}{ORACLE} needs an environment made with reveal_popularity=True.")
+
+
+def _cannot_forget(policy: Callable[..., Any]) -> bool:
+    """Whether a callable is a function of the observation, with no `reset` to call between episodes."""
+    owner = getattr(policy, "__self__", policy)
+    return not _is_built(policy) and _takes_observations(policy) and not hasattr(owner, "reset")
 
 
 def _is_built(policy: Any) -> bool:
@@ -162,12 +184,16 @@ def _takes_observations(function: Callable[..., Any]) -> bool:
     return parameters[0] != "scenario"
 
 
-def _call_factory(factory: Callable[..., Any], context: PolicyContext, options: dict[str, Any]) -> Any:
+def _call_factory(
+    factory: Callable[..., Any], context: PolicyContext, options: dict[str, Any], copy_options: bool
+) -> Any:
     """Call a policy's class, or the function that builds it, with the scenario, its options and any space it names."""
     signature = inspect.signature(factory)
     scenario = context.scenario.without_data()  # The paths of its data would show a policy the coming requests.
     arguments = (scenario,) if signature.parameters else ()
     keywords = option_values(factory, scenario, options)
+    if copy_options:
+        keywords = _cells_own(keywords, context, share_tools=True)
     for name in SPACE_PARAMETERS:
         if name in signature.parameters:
             keywords[name] = getattr(context, name)

@@ -295,7 +295,7 @@ class ModelPolicy:
 
 
 def hands_out_state(model: Any) -> bool:
-    """Whether `predict` returns its recurrent state and takes it back, so that the model keeps no memory itself.
+    """Whether `predict` returns its recurrent state and takes it back, so that the model needs no memory itself.
 
     Stable-Baselines3's models all do.
     """

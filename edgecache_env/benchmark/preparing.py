@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -10,13 +11,23 @@ from edgecache_env.env import EdgeCacheEnv, scenario_of
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
-from edgecache_env.policies.context import PolicyContext, beneath_reshaping, wrappers_of
+from edgecache_env.policies.context import PolicyContext, layers, wrappers_of
 from edgecache_env.policies.making import build, cell_policies_for, policy_for
 from edgecache_env.policies.names import PolicyName, find_factory, is_per_cell_name
+from edgecache_env.policies.per_cell import CellPolicies
 from edgecache_env.policies.protocol import Policy, plays_unwrapped
+from edgecache_env.policies.same_problem import check_same_problem, with_problem_of
 from edgecache_env.policies.sb3.known_wrappers import is_vec_env
 from edgecache_env.policies.sb3.model import Model
 from edgecache_env.policies.sb3.training import TrainingWrappers
+from edgecache_env.policies.through_wrappers import (
+    Spaces,
+    cannot_play_through,
+    layer_to_play,
+    names_not_neutral,
+    only_adds_entries,
+    through_wrappers,
+)
 from edgecache_env.scenario.validation import drawn
 
 
@@ -67,7 +78,7 @@ def prepare_single(
     """`prepare` for one Gymnasium environment, or a Stable-Baselines3 `VecEnv`.
 
     The environment that is returned may differ from the one given. A model may get the wrappers of its training, and
-    a policy that `plays_unwrapped` loses those that change the spaces.
+    a policy that `plays_unwrapped` loses those that only suit a learner.
     """
     vec_env = None
     if is_vec_env(env):
@@ -76,17 +87,64 @@ def prepare_single(
 
     # Only once it is built can we see whether it is a model. A per-cell policy is built later, once for each cell.
     if not (per_cell or is_per_cell_name(policy)):
-        policy = build(policy, PolicyContext.from_env(env, seed=seed), options)
-        options = {}
+        if not _needs_whole_observation(policy):
+            policy = build(policy, PolicyContext.from_env(env, seed=seed), options)
+            options = {}
+        if _needs_whole_observation(policy):  # It may say so only now that it is built.
+            return _prepare_for_own_spaces(policy, env, vec_env, options, seed)
     if isinstance(policy, Model):
-        env = TrainingWrappers.of(vec_env).rewrap(env)
-        env = TrainingWrappers.of(getattr(policy.model, "env", None)).rewrap(env)
+        return _prepare_model(policy, env, vec_env, seed)
 
+    is_team = per_cell or is_per_cell_name(policy) or isinstance(policy, Mapping)
+    if is_team and vec_env is not None:
+        env = with_problem_of(vec_env, bare_env=env)
     context = PolicyContext.from_env(env, vec_env=vec_env, seed=seed)
-    prepared = policy_for(policy, context, options, per_cell=per_cell)
-    if plays_unwrapped(prepared):
-        env = beneath_reshaping(env)
+    if is_team and only_adds_entries(env):  # The cells' views are made of the other entries.
+        context = _with_original_spaces(context)
+    return policy_for(policy, context, options, per_cell=per_cell), env
+
+
+def _prepare_model(model: Model, env: Any, vec_env: Any, seed: int) -> tuple[Policy, Any]:
+    """`prepare_single` for a model. It plays through a wrapper that adds entries, even if it was trained without."""
+    given = TrainingWrappers.of(vec_env)
+    env = given.rewrap(env)
+    env = TrainingWrappers.of(getattr(model.model, "env", None)).rewrap(env)
+    context = PolicyContext.from_env(env, vec_env=vec_env, seed=seed)
+    if only_adds_entries(env) and not model.fits(context):
+        prepared = _for_original_spaces(model, context, options={})
+    else:
+        prepared = policy_for(model, context, options={})
+    if vec_env is not None:
+        check_same_problem(vec_env, env, normalizer=given.normalizer)
     return prepared, env
+
+
+def _prepare_for_own_spaces(
+    policy: Any, env: Any, vec_env: Any, options: Mapping[str, Any], seed: int
+) -> tuple[Policy, Any]:
+    """`prepare_single` for a policy that `plays_unwrapped`. It meets every wrapper that may change the problem."""
+    if vec_env is not None:
+        env = with_problem_of(vec_env, bare_env=env)
+    env = layer_to_play(env)
+    return _for_original_spaces(policy, PolicyContext.from_env(env, seed=seed), options), env
+
+
+def _for_original_spaces(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Policy:
+    """The policy, made for the unwrapped environment's spaces, and fit to play through the context's wrappers."""
+    original = _with_original_spaces(context)
+    return through_wrappers(
+        policy_for(policy, original, options),
+        own=Spaces.of(original),
+        shown=Spaces.of(context),
+        wrappers=context.wrappers,
+    )
+
+
+def _with_original_spaces(context: PolicyContext) -> PolicyContext:
+    core = context.env.unwrapped
+    return replace(
+        context, observation_space=core.observation_space, action_space=core.action_space, has_original_spaces=True
+    )
 
 
 def _new_env_like(vec_env: Any) -> EdgeCacheEnv:
@@ -99,22 +157,54 @@ def _new_env_like(vec_env: Any) -> EdgeCacheEnv:
 
 
 def _prepare_parallel(policy: Any, env: Any, options: Mapping[str, Any], seed: int) -> tuple[Policy, Any]:
-    """`prepare` for a PettingZoo environment. A policy that needs the whole observation plays the one inside it."""
+    """`prepare` for a PettingZoo environment.
+
+    A policy that needs the whole observation plays the single environment inside it, if all wrappers are neutral.
+    """
     scenario = drawn(scenario_of(env), seed)
     if hasattr(env, "agent_iter"):
         raise EdgeCacheError("Pass the parallel environment, not its turn-by-turn form.")
-    if _needs_whole_observation(policy):
-        return prepare_single(policy, env.unwrapped.core, options, seed)
     contexts = {
         agent: PolicyContext(
             scenario,
             observation_space=env.observation_space(agent),
             action_space=env.action_space(agent),
             wrappers=wrappers_of(env),
+            env=env,
         )
         for agent in env.possible_agents
     }
-    return cell_policies_for(policy, contexts, options), env
+    if not _needs_whole_observation(policy):
+        return cell_policies_for(policy, contexts, options), env
+    if not names_not_neutral(layers(env)):
+        return prepare_single(policy, env.unwrapped.core, options, seed)
+    return _team_through_wrappers(policy, env, contexts, options, seed), env
+
+
+def _team_through_wrappers(
+    policy: Any, env: Any, contexts: Mapping[str, PolicyContext], options: Mapping[str, Any], seed: int
+) -> Policy:
+    """A policy that `plays_unwrapped`, fit to play through PettingZoo wrappers. Only a team of per-cell ones can."""
+    whole = PolicyContext.from_env(env.unwrapped.core, seed=seed)
+    built = build(policy, whole, options)
+    if not isinstance(built, Mapping):
+        raise cannot_play_through(
+            names_not_neutral(layers(env)),
+            reason="it needs the whole observation, and not each cell's",
+            way_on="make the same change in a Gymnasium wrapper of the single environment, and pass that",
+        )
+    one_cell = whole.for_one_cell()
+    team = cell_policies_for(built, contexts, options={})
+    policies = {
+        agent: through_wrappers(
+            team.policies[agent],
+            own=Spaces.of(one_cell),
+            shown=Spaces.of(context),
+            wrappers=layers(env),
+        )
+        for agent, context in contexts.items()
+    }
+    return CellPolicies(policies)
 
 
 def _needs_whole_observation(policy: Any) -> bool:

@@ -28,9 +28,9 @@ class Policy(Protocol):
 
     On the policy:
 
-    - `plays_unwrapped = True` says that it needs the environment's own spaces. It is then scored beneath any wrapper
-      that changes them, and has no per-cell form. Set it on the factory too, as a class attribute does, and the policy
-      plays the whole environment when it is given a `parallel_env`.
+    - `plays_unwrapped = True` says that it needs the environment's own spaces. It is then scored beneath the wrappers
+      that only suit a learner and through all others, or else refused, and has no per-cell form. Set it on the factory
+      too, as a class attribute does, and the policy plays the whole environment when it is given a `parallel_env`.
     - `solver_gap` is read after each episode, into the `Episode`'s field of that name.
     - `statistics_file` is the path of a file of normalizing statistics, which a run records with its hash.
 

@@ -2,6 +2,8 @@
 
 import gymnasium as gym
 
+from edgecache_env.policies.neutral_wrappers import is_neutral, only_shapes_rewards
+
 # These change neither what a policy sees nor what its actions do.
 HARMLESS = {
     # Gymnasium's
@@ -46,11 +48,6 @@ def class_name(wrapper: object) -> str:
     return type(wrapper).__name__
 
 
-def is_instance_of(wrapper: object, name: str) -> bool:
-    """`isinstance`, for a class of which we have only the name."""
-    return any(base.__name__ == name for base in type(wrapper).__mro__)
-
-
 def is_vec_env(env: object) -> bool:
     """Whether it is a Stable-Baselines3 `VecEnv`, which is not the same as a Gymnasium `VectorEnv`."""
     return hasattr(env, "step_wait") and hasattr(env, "env_is_wrapped")
@@ -58,7 +55,9 @@ def is_vec_env(env: object) -> bool:
 
 def is_harmless(wrapper: object) -> bool:
     """Whether a policy plays the same with the wrapper and without it."""
-    return class_name(wrapper) in HARMLESS or isinstance(wrapper, gym.RewardWrapper | gym.vector.VectorRewardWrapper)
+    # A user's class may have the name of a library's.
+    is_from_library = is_neutral(wrapper) or type(wrapper).__module__.startswith("supersuit.")
+    return (class_name(wrapper) in HARMLESS and is_from_library) or only_shapes_rewards(wrapper)
 
 
 def may_change_observations(wrapper: object) -> bool:

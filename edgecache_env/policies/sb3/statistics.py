@@ -16,8 +16,8 @@ import numpy as np
 from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError, MissingFileError
+from edgecache_env.policies.foreign_classes import is_instance_of
 from edgecache_env.policies.options import NONE
-from edgecache_env.policies.sb3.known_wrappers import is_instance_of
 from edgecache_env.policies.sb3.observations import arrays_of, bound_of, shapes_of, size_of
 from edgecache_env.policies.sb3.steps import Normalize, Step, VecFrameStack, apply_steps
 from edgecache_env.support.arrays import Array

@@ -8,7 +8,6 @@ A `VecEnv` can have wrappers at two levels: Gymnasium's around each env, and its
 import re
 import warnings
 from collections.abc import Sequence
-from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,14 +16,9 @@ import gymnasium as gym
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.context import beneath_reshaping, layers, wrappers_of
-from edgecache_env.policies.sb3.known_wrappers import (
-    HARMLESS,
-    REPLACEABLE,
-    class_name,
-    is_harmless,
-    is_instance_of,
-    is_vec_env,
-)
+from edgecache_env.policies.copying import deep_copy
+from edgecache_env.policies.foreign_classes import is_instance_of
+from edgecache_env.policies.sb3.known_wrappers import HARMLESS, REPLACEABLE, class_name, is_harmless, is_vec_env
 
 _OBSERVATION_AND_ACTION_WRAPPERS = (
     gym.ObservationWrapper,
@@ -54,10 +48,12 @@ class TrainingWrappers:
         """The wrappers in and around a `VecEnv`. Anything else, such as None, has none."""
         if not is_vec_env(vec_env):
             return cls()
-        batch, vec_wrappers = _unwrap_vec_env(vec_env)
-        gym_layers = _layers_of_first_env(batch)
-        gym_wrappers = gym_layers[1:]
-        gym_names = _names_that_matter(gym_wrappers) if gym_layers else _names_in_subprocess(batch)
+        batch, vec_wrappers = unwrap_vec_env(vec_env)
+        gym_layers = layers_of_first_env(batch)
+        if gym_layers:
+            gym_names = _names_that_matter(gym_layers[1:])
+        else:
+            gym_names = [name for name in names_in_subprocess(batch) if name not in HARMLESS]
         normalizer = next((wrapper for wrapper in vec_wrappers if is_instance_of(wrapper, "VecNormalize")), None)
         return cls(names=gym_names + _names_that_matter(vec_wrappers), gym_layers=gym_layers, normalizer=normalizer)
 
@@ -85,23 +81,10 @@ class TrainingWrappers:
         """
         if not (self._missing_from(()) and self._can_rewrap(env)):
             return env
-        trained_core, *trained_wrappers = self.gym_layers
-        core: Any = env.unwrapped
-        wrapped: gym.Env[Any, Any] = beneath_reshaping(env)
         try:
-            for wrapper in trained_wrappers:
-                if is_harmless(wrapper):
-                    continue
-                # `deepcopy` takes the objects in its memo as cloned already, so the clone wraps the new environment.
-                replacements = {
-                    id(wrapper.env): wrapped,
-                    id(trained_core): core,
-                    id(trained_core.scenario): core.scenario,
-                }
-                wrapped = deepcopy(wrapper, memo=replacements)
+            return clone_wrappers(self.gym_layers[-1], around=beneath_reshaping(env))
         except Exception:  # Whatever a user's wrapper raises. `check_present` then names the wrapper.
             return env
-        return wrapped
 
     def _can_rewrap(self, env: gym.Env[Any, Any]) -> bool:
         """Whether the training's wrappers fit `env`, and nothing is lost if they take the place of its own."""
@@ -113,8 +96,8 @@ class TrainingWrappers:
             return False
         if trained_core.observation_space != core.observation_space or trained_core.action_space != core.action_space:
             return False
-        also_in_training = REPLACEABLE & set(self.names)
-        return all(is_harmless(wrapper) or class_name(wrapper) in also_in_training for wrapper in wrappers_of(env))
+        also_in_training = {type(layer) for layer in self.gym_layers if class_name(layer) in REPLACEABLE}
+        return all(is_harmless(wrapper) or type(wrapper) in also_in_training for wrapper in wrappers_of(env))
 
     def check_present(self, given: Sequence[Any], masks_settled: bool) -> None:
         """Refuse to play without a wrapper that the model was trained behind, or warn if it may not matter.
@@ -165,7 +148,20 @@ class TrainingWrappers:
         )
 
 
-def _unwrap_vec_env(vec_env: Any) -> tuple[Any, list[Any]]:
+def clone_wrappers(env: gym.Env[Any, Any], around: gym.Env[Any, Any]) -> gym.Env[Any, Any]:
+    """`around` inside clones of `env`'s wrappers, but for the harmless ones."""
+    old_core, *wrappers = layers(env)
+    new_core: Any = around.unwrapped
+    wrapped = around
+    replacements = [(old_core, new_core), (old_core.scenario, new_core.scenario)]
+    for wrapper in wrappers:
+        if not is_harmless(wrapper):
+            wrapped = deep_copy(wrapper, replacements=[*replacements, (wrapper.env, wrapped)])
+        replacements.append((wrapper, wrapped))
+    return wrapped
+
+
+def unwrap_vec_env(vec_env: Any) -> tuple[Any, list[Any]]:
     """The innermost `VecEnv`, and the `VecEnv` wrappers around it, innermost first."""
     vec_wrappers: list[Any] = []
     while is_instance_of(vec_env, "VecEnvWrapper") and is_vec_env(vec_env.venv):
@@ -174,7 +170,7 @@ def _unwrap_vec_env(vec_env: Any) -> tuple[Any, list[Any]]:
     return vec_env, vec_wrappers
 
 
-def _layers_of_first_env(batch: Any) -> list[Any]:
+def layers_of_first_env(batch: Any) -> list[Any]:
     """The `layers` of the first env of a `VecEnv`, or none if that env is not in this process."""
     # `vars`, because `getattr` on a wrapper would go on to ask what it wraps.
     envs = vars(batch).get("envs")
@@ -190,14 +186,14 @@ def _layers_of_first_env(batch: Any) -> list[Any]:
     return []
 
 
-def _names_in_subprocess(batch: Any) -> list[str]:
-    """The names of the Gymnasium wrappers that matter in a running `SubprocVecEnv`, innermost first."""
+def names_in_subprocess(batch: Any) -> list[str]:
+    """The names of the Gymnasium wrappers in a running `SubprocVecEnv`, innermost first."""
     if not is_instance_of(batch, "SubprocVecEnv") or batch.closed:
         return []
     description = batch.env_method("__str__", indices=0)[0]  # <Outer<Inner<EdgeCacheEnv<id>>>>
-    around_core, _, _ = description.partition("<EdgeCacheEnv")
+    around_core, *_ = re.split(r"<EdgeCacheEnv\b", description)
     outermost_first = re.findall(r"<(\w+)", around_core)
-    return [name for name in reversed(outermost_first) if name not in HARMLESS]
+    return outermost_first[::-1]
 
 
 def _names_that_matter(wrappers: Sequence[Any]) -> list[str]:

@@ -32,8 +32,12 @@ class MissingExtraError(EdgeCacheError, ImportError):
     """An optional dependency is not installed."""
 
 
-class TwistError(EdgeCacheError):
-    """A twist raised an exception, or gave something wrong. It is never a policy's failure."""
+class OwnCodeError(EdgeCacheError):
+    """Code of the user's that a scenario names has failed. It stops a run, and is never a policy's failure."""
+
+
+class TwistError(OwnCodeError):
+    """A twist raised an exception, or gave something wrong."""
 
 
 class UnknownKeywordError(EdgeCacheError, TypeError):

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from edgecache_env.env import EdgeCacheEnv
-from edgecache_env.errors import EdgeCacheError, TwistError, unknown_name
+from edgecache_env.errors import EdgeCacheError, OwnCodeError, unknown_name
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.rendering.viewer import Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
@@ -182,7 +182,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
         threads = self._threads if self._simulator.draws_next() else self._step_threads
         try:
             run_parts(lambda part: self._simulator.step(scores, envs[part]), shares(len(envs), threads), self._threads)
-        except TwistError:
+        except OwnCodeError:
             self._slots_left[envs] = _NOT_STARTED  # The slot is half played, so no step may follow.
             raise
         if self._scenes:

@@ -7,7 +7,7 @@ import typer
 
 import edgecache_agents
 from edgecache_agents.catalog import AGENTS, find_agent
-from edgecache_env.cli.terminal import SetOption, parse_settings
+from edgecache_env.cli.terminal import SetOption, TwistOption, parse_settings
 
 _ENV_HELP = (
     "An id or a TOML file; the flagship by default. generalist and mappo take several, and have their own default."
@@ -24,6 +24,7 @@ def train(
     validation_episodes: Annotated[int, typer.Option(help="Episodes of each scenario behind a validation score.")] = 8,
     device: Annotated[str, typer.Option(help="A torch device, such as cpu or cuda.")] = "cpu",
     settings: SetOption = None,
+    twist: TwistOption = None,
 ) -> None:
     """Train an agent. Score it with `edgecache run --policy DIR`."""
     find_agent(agent)  # A wrong name is refused before the slow import of torch.
@@ -36,6 +37,6 @@ def train(
         checkpoints=checkpoints,
         validation_episodes=validation_episodes,
         device=device,
-        scenario=parse_settings(settings),
+        scenario=parse_settings(settings, twist),
     )
     print(f"Trained. The learning curve is {out / 'curve.png'}.")

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from edgecache_env import Scenario
 from edgecache_env.loading.setup import Setup
 from edgecache_env.policies.sb3.model import ModelPolicy
-from edgecache_env.simulation.observation import action_space, observation_space
+from edgecache_env.twists.building import action_space, observation_space, refuse_further_actions
 from edgecache_env.vector import EdgeCacheVectorEnv
 from edgecache_env.wrappers import adapters
 from edgecache_env.wrappers.downloads import Downloads
@@ -75,6 +75,7 @@ class Recipe:
         from edgecache_agents.sb3_learner import SB3Learner
         from edgecache_agents.vec_env import SB3VecEnv
 
+        refuse_further_actions(setup.scenario, what="a stock recipe")
         envs = EdgeCacheVectorEnv(self.copies, setup, threads=1)
         vec_env = SB3VecEnv(AdapterWrapper(envs, self.form(setup.scenario)) if self.form else envs)
         model = self.algorithm(_POLICY, vec_env, seed=seed, device=device, **self.settings)
@@ -84,7 +85,8 @@ class Recipe:
         """The policy that these trained weights stand for."""
         from edgecache_agents.networks import keeping_torch_rng
 
-        adapter = self.form(scenario) if self.form else None
+        refuse_further_actions(scenario, what="a stock recipe")
+        adapter = adapters.with_twists(self.form(scenario)) if self.form else None
         observations = adapter.observation_space if adapter else observation_space(scenario)
         actions = adapter.action_space if adapter else action_space(scenario)
         network_class = self.algorithm.policy_aliases[_POLICY]
@@ -92,7 +94,7 @@ class Recipe:
         with keeping_torch_rng():
             network = network_class(observations, actions, lr_schedule=lambda _: 0.0, **keywords)
         weights.fill(network)
-        return RecipePlayer(network, adapter, steps=(), masks=None, action_shape=None, statistics_file=None)
+        return RecipePlayer(network, adapter, steps=(), masks=None, unflattened_actions=None, statistics_file=None)
 
 
 _ON_POLICY = {"gamma": 0.8, "gae_lambda": 0.7}

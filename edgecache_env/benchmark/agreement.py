@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edgecache_env.benchmark.results import Row
-from edgecache_env.benchmark.slots import MEASURED, ratios
+from edgecache_env.benchmark.slots import SlotColumns
 from edgecache_env.simulation.totals import COUNTS, INFO
 from edgecache_env.support.arrays import BoolArray, FloatArray
 
@@ -40,24 +40,26 @@ def _is_of_version_1(row: Row) -> bool:
     return all(row.get(name) is None for name in _UNKNOWN_IN_VERSION_1)
 
 
-def slot_difference(one: FloatArray, other: FloatArray) -> str:
-    """The first value in which two arrays [slots, `MEASURED`] differ, in words. It is empty if they agree."""
-    is_count = np.isin(MEASURED, COUNTS)
+def slot_difference(one: FloatArray, other: FloatArray, columns: SlotColumns) -> str:
+    """The first value in which two arrays [slots, columns] differ, in words. It is empty if they agree."""
+    if one.shape != other.shape:
+        return f"its slots have {one.shape[1]} columns against {other.shape[1]}"
+    is_count = np.isin(columns.names, COUNTS)
     is_same = np.where(is_count, one == other, are_close(one, other))
     if is_same.all():
         return ""
     slot, column = np.argwhere(~is_same)[0]
-    return f"the {MEASURED[column]} of slot {slot} is {one[slot, column]:.12g} against {other[slot, column]:.12g}"
+    return f"the {columns.names[column]} of slot {slot} is {one[slot, column]:.12g} against {other[slot, column]:.12g}"
 
 
-def sum_difference(slots: FloatArray, row: Row, warmup_slots: int) -> str:
+def sum_difference(slots: FloatArray, row: Row, columns: SlotColumns) -> str:
     """The first column in which an episode's scored slots do not add up to its row, in words. It is empty if all do."""
-    sums = dict(zip(MEASURED, slots[warmup_slots:].sum(axis=0).tolist(), strict=True))
-    for name in INFO:
-        if not agree(sums[name], row.get(name)):
+    sums = columns.by_name(slots[columns.warmup_slots :].sum(axis=0))
+    for name in (*INFO, *columns.measures):
+        if not agree(float(sums[name]), row.get(name)):
             return f"the {name} of its slots do not add up to its row's"
     # A row keeps the bytes only as this ratio, which is 0 without requests.
-    byte_hit_ratio = float(np.nan_to_num(ratios(sums)["byte_hit_ratio"]))
+    byte_hit_ratio = float(np.nan_to_num(columns.ratios(sums)["byte_hit_ratio"]))
     if row["byte_hit_ratio"] is not None and not agree(byte_hit_ratio, row["byte_hit_ratio"]):
         return "the bytes of its slots do not give its row's byte_hit_ratio"
     return ""

@@ -6,11 +6,10 @@ and entries, so each of those is worked out again here.
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 from edgecache_env.benchmark.inputs import replays_public_trace
 from edgecache_env.benchmark.manifest import Manifest, Stage, mixes_oracles
-from edgecache_env.benchmark.plan import point_name
+from edgecache_env.benchmark.sweeps import as_settings, point_name
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import ScenarioSource, load_as_stored, load_setup
 from edgecache_env.scenario.ids import ALL_IDS
@@ -59,7 +58,7 @@ def _setting_problems(stage: Stage) -> Iterator[str]:
 
 def _stated_scenario(stage: Stage) -> Scenario:
     """The scenario that a stage's source and changes give, with its data where that lies now."""
-    changes: dict[str, Any] = dict(stage.changes)
+    changes = as_settings(stage.changes)
     has_second_source = changes.pop("scenario", None) is not None
     is_id = stage.source.removeprefix("edgecache_env:") in ALL_IDS
     source: ScenarioSource = stage.source

@@ -2,13 +2,13 @@
 
 import hashlib
 import time
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, NamedTuple, cast
 
 import gymnasium as gym
 import numpy as np
 
-from edgecache_env.benchmark.slots import measured, ratios
+from edgecache_env.benchmark.slots import SlotColumns, measured
 from edgecache_env.benchmark.warmup import warmup_jump
 from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
@@ -28,6 +28,7 @@ class Episode:
     `requests_hash` tells whether two episodes met the same requests. `hit_ratio` counts local and neighbor hits,
     and `byte_hit_ratio` their bytes. `part` is that of the trace, if there is one. Warm-up slots count only for
     `warmup_jump`: how many times more the policy paid for fetches at the end of the warm-up than at any other time.
+    `measures` has the sums of what twists and prices count, by name. `net_score` is None without prices.
     """
 
     seed: int
@@ -50,10 +51,20 @@ class Episode:
     byte_hit_ratio: float | None = None
     part: str | None = None
     warmup_jump: float | None = None
+    net_score: float | None = None
+    measures: dict[str, float] = field(default_factory=dict, hash=False)
+
+    def as_row(self) -> dict[str, Any]:
+        """Its values by name, with each measure beside the fields. `net_score` is there only with prices."""
+        row = asdict(self)
+        measures = row.pop("measures")
+        if self.net_score is None:
+            del row["net_score"]
+        return row | measures
 
 
 class Played(NamedTuple):
-    """An episode's row, and its array [slots, `slots.MEASURED`], which includes the warm-up."""
+    """An episode's row, and its array [slots, columns], which includes the warm-up. `SlotColumns` reads that."""
 
     episode: Episode
     slots: FloatArray
@@ -140,7 +151,8 @@ def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, decidi
             f"Leave it out, or score shorter episodes with the setting slots={max(recorder.played, 1)}."
         )
     has_requests = totals["requests"] > 0
-    scores: dict[str, Any] = {name: float(value) if has_requests else 0.0 for name, value in ratios(totals).items()}
+    ratios = SlotColumns.of(core.scenario, core.measures).ratios(totals)
+    scores: dict[str, Any] = {name: float(value) if has_requests else 0.0 for name, value in ratios.items()}
     kept_totals = {column.name: totals[column.name] for column in fields(Episode) if column.name in totals}
     scored_delays = np.concatenate(recorder.delays[core.scenario.warmup_slots :])
     seed = recorder.seed
@@ -152,6 +164,7 @@ def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, decidi
         slots=recorder.slots,
         requests_hash=core.setup.window_hash(seed) if core.scenario.is_trace else recorder.requests_hash.hexdigest(),
         part=core.setup.part(seed),
+        measures={name: totals[name] for name in core.measures},
         **kept_totals,
         **scores,
     )

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -11,17 +11,18 @@ import numpy as np
 
 from edgecache_env.benchmark.episode import Episode, Played, core_of, no_requests_error, play
 from edgecache_env.benchmark.freezing import frozen
-from edgecache_env.benchmark.metrics import METRICS, find_metric
+from edgecache_env.benchmark.metrics import METRICS, Metric, find_metric, metrics_of
 from edgecache_env.benchmark.preparing import prepare
-from edgecache_env.benchmark.slots import slot_frame
+from edgecache_env.benchmark.slots import SlotColumns, slot_frame
 from edgecache_env.benchmark.statistics import Estimate, by_sample, independent_samples, paired_estimate
 from edgecache_env.benchmark.used_rows import refuse_used_rows
-from edgecache_env.benchmark.yardsticks import find_yardstick
+from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
-from edgecache_env.scenario.settings import FLAGSHIP
+from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.support.arrays import FloatArray
+from edgecache_env.twists.building import Additions
 from edgecache_env.world.mobility.recorded import count_stretches
 
 if TYPE_CHECKING:
@@ -32,49 +33,52 @@ if TYPE_CHECKING:
 class Evaluation:
     """The episodes that a policy played, and its scores over them. Printing it gives the score with its interval.
 
-    Where no metric is named, it is that of the scenario's objective. Episodes that have the same seed, or replay the
-    same window of a trace or stretch of recorded movement, count as one.
+    Where no metric is named, it is that of the scenario's objective, or with prices `net_score`. Episodes that have the
+    same seed, or replay the same window of a trace or stretch of recorded movement, count as one.
     """
 
     episodes: tuple[Episode, ...]
     windows: int | None = None  # how many episodes the trace holds, if there is one
-    metric: str = "delay_saved"  # what the scenario's objective stands for
+    metric: str = "delay_saved"  # the one that ranks in the scenario
     _slots: tuple[FloatArray, ...] = field(default=(), compare=False)  # each episode's `Played.slots`
-    _warmup_slots: int = 0
     stretches: int | None = None  # how many episodes the recorded movement holds, if there is any
+    _scenario: Scenario = field(default_factory=Scenario, compare=False)
+    _measures: dict[str, str] = field(default_factory=dict, compare=False)  # the unit of each, by its name
+
+    @property
+    def _metrics(self) -> dict[str, Metric]:
+        return metrics_of(self._scenario, self._measures)
 
     def _seeds(self) -> list[int]:
         return [episode.seed for episode in self.episodes]
 
     def _scores(self, metric_name: str) -> FloatArray:
         """A metric of each episode, [1, episodes]."""
-        metric = find_metric(metric_name)
+        metric = find_metric(metric_name, self._metrics)
         if not self.episodes:
             raise ValueError("An Evaluation without episodes has no scores.")
-        values = [getattr(episode, metric.column) for episode in self.episodes]
+        values = [episode.as_row()[metric.column] for episode in self.episodes]
         return metric.scale * np.array([values], float)
 
     def episode_table(self) -> "DataFrame":
-        """A pandas DataFrame with a row for each episode, and the fields of `Episode` as its columns."""
+        """A pandas DataFrame with a row for each episode, and the fields of `Episode` and any measures as columns."""
         import pandas as pd  # Slow to import.
 
-        return pd.DataFrame([asdict(episode) for episode in self.episodes])
+        return pd.DataFrame([episode.as_row() for episode in self.episodes])
 
     def slot_table(self) -> "DataFrame":
         """A pandas DataFrame with a row for each slot of each episode. `scored` is false in the warm-up."""
         if not self._slots:
             raise EdgeCacheError("This Evaluation was put together from episodes, so it has no slots.")
-        return slot_frame(
-            ({"seed": episode.seed}, slots, self._warmup_slots)
-            for episode, slots in zip(self.episodes, self._slots, strict=True)
-        )
+        episodes = [({"seed": seed}, slots) for seed, slots in zip(self._seeds(), self._slots, strict=True)]
+        return slot_frame(episodes, SlotColumns.of(self._scenario, self._measures))
 
     def estimate(self, metric: str | None = None) -> Estimate:
-        """The mean of a metric with its 95% interval; by default, of the scenario's objective.
+        """The mean of a metric with its 95% interval; by default, of the one that ranks in the scenario.
 
         Args:
             metric: `delay_saved`, `hit_ratio`, `byte_hit_ratio`, `mean_delay` or `p95_delay` in seconds, or
-                `backhaul` in GB an episode.
+                `backhaul` in GB an episode. With twists and prices, also `net_score` or a measure's name.
         """
         scores = self._scores(metric or self.metric)
         return paired_estimate(by_sample(scores, _samples_of([self])))
@@ -96,7 +100,7 @@ class Evaluation:
 
     @property
     def score(self) -> Estimate:
-        """The mean of the scenario's objective with its 95% interval. On every id, that is `delay_saved`."""
+        """The mean of the metric that ranks, with its 95% interval. On every id, that is `delay_saved`."""
         return self.estimate()
 
     @property
@@ -108,8 +112,10 @@ class Evaluation:
         """This score less the other's, paired by episode. Both must have met the same requests.
 
         Args:
-            metric: as for `estimate`; by default, that of the objective.
+            metric: as for `estimate`.
         """
+        if self._scenario.twists != other._scenario.twists or self._scenario.prices != other._scenario.prices:
+            raise EdgeCacheError("A paired difference needs the same twists and prices on both sides.")
         if self._seeds() != other._seeds():
             raise EdgeCacheError("A paired difference needs the same seeds on both sides.")
         for ours, theirs in zip(self.episodes, other.episodes, strict=True):
@@ -121,7 +127,8 @@ class Evaluation:
         return paired_estimate(our_scores, minus=their_scores)
 
     def __repr__(self) -> str:
-        text = f"{find_metric(self.metric).words} {self.score} over {len(_samples_of([self]))} {self._sample_words()}"
+        words = find_metric(self.metric, self._metrics).words
+        text = f"{words} {self.score} over {len(_samples_of([self]))} {self._sample_words()}"
         if self.episodes[0].hit_ratio is None:
             return text
         other_shares = [
@@ -238,6 +245,8 @@ def evaluate_yardstick(
     """Score a yardstick, which knows more than a policy may, on the episodes that `evaluate` would use."""
     yardstick = find_yardstick(name)
     setup = load_setup(env, **settings).for_scoring()
+    if setup.scenario.is_twisted:
+        raise EdgeCacheError(LEFT_OUT_WHEN_TWISTED)
     if not yardstick.applies(setup.scenario):
         raise EdgeCacheError(
             f"The yardstick {name} does not apply to this scenario; docs/policies.md says where it does."
@@ -265,7 +274,8 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
         stretches=count_stretches(setup),
         metric=setup.scenario.metric,
         _slots=tuple(each.slots for each in played),
-        _warmup_slots=setup.scenario.warmup_slots,
+        _scenario=setup.scenario,
+        _measures=Additions.of(setup.scenario).measures,
     )
 
 

@@ -21,7 +21,7 @@ from typing import Any
 from edgecache_env.benchmark.manifest import Key, Manifest
 from edgecache_env.benchmark.results import Row
 from edgecache_env.benchmark.tasks import READY, Task, make_task
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import EdgeCacheError, OwnCodeError
 from edgecache_env.support.extras import require_extra
 
 DEFAULT_TIME_LIMIT = 3600.0  # seconds for one episode
@@ -173,16 +173,22 @@ class Machines:
     time_limit: float = DEFAULT_TIME_LIMIT
 
     def play(self, manifest: Manifest, keys: Sequence[Key], own_seeds: Mapping[Key, int] | None = None) -> FinishedRows:
-        """The rows of `keys`, each with its key, as they finish. `own_seeds` replace the policies' usual ones."""
+        """The rows of `keys`, each with its key, as they finish. `own_seeds` replace the policies' usual ones.
+
+        The failure of a twist or a world part is raised.
+        """
         call_id = uuid.uuid4().hex
         own_seeds = own_seeds or {}
         tasks = {key: make_task(manifest, key, call_id, own_seeds.get(key)) for key in keys}
         # A worker starts anew for each batch, so a batch's tasks stand together.
         in_batch_order = sorted(tasks, key=lambda key: tasks[key]["batch"])
         tasks = {key: tasks[key] for key in in_batch_order}
-        if self.scheduler and tasks:
-            return self._play_on_cluster(tasks)
-        return self._play_here(tasks)
+        finished = self._play_on_cluster(tasks) if self.scheduler and tasks else self._play_here(tasks)
+        with contextlib.closing(finished):
+            for key, row in finished:
+                if "_error" in row:
+                    raise OwnCodeError(f"{row['_error']}\nThat was in {key}. The rows that had finished are kept.")
+                yield key, row
 
     def _play_here(self, tasks: dict[Key, Task]) -> FinishedRows:
         pool = ThreadPoolExecutor(self.jobs)

@@ -68,6 +68,11 @@ def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Row
         _refuse_any(changes_to_data(stored))
         asked = stored.model_copy(update={"policies": []})
     _refuse_any(_changes_to_scenario(name, stored, asked))
+    # A twist or a part may be mended for as long as no row depends on it.
+    code = {"sources": asked.sources, "folders": asked.folders}
+    if stored.sources and any(key.scenario == name for key in finished):
+        _refuse_any(_changes_to_code(name, stored, asked))
+        code = {"sources": stored.sources, "folders": stored.folders}
     seeds = list(dict.fromkeys(stored.seeds + asked.seeds))
 
     unmatched = {(entry.label, entry.run): entry for entry in asked.policies}
@@ -88,7 +93,7 @@ def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Row
         "policies": entries,
         "has_earlier_sizes": stored.has_earlier_sizes,
     }
-    return asked.model_copy(update=kept)
+    return asked.model_copy(update=kept | code)
 
 
 def _changes_to_scenario(name: str, stored: Stage, asked: Stage) -> Iterator[str]:
@@ -101,6 +106,13 @@ def _changes_to_scenario(name: str, stored: Stage, asked: Stage) -> Iterator[str
     for setting in before.data | now.data:
         if before.data.get(setting) != now.data.get(setting):
             yield f"the {setting} of {name} has changed"
+
+
+def _changes_to_code(name: str, stored: Stage, asked: Stage) -> Iterator[str]:
+    """A message for each module of the scenario's twists and parts that is not the one behind the stored rows."""
+    yield from changes_to_data(stored)
+    if not set(asked.sources.values()) <= set(stored.sources.values()):
+        yield f"the code of a twist or a part of {name} has changed"
 
 
 def _continued_entry(stored: Entry, asked: Entry | None, finished_count: int, seed_count: int) -> Entry:

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,18 @@ def input_hashes(scenario: Scenario) -> dict[str, str]:
     return {setting: sha256_of(Path(path)) for setting, path in scenario.data_files().items()}
 
 
+def code_hashes(scenario: Scenario) -> dict[str, str]:
+    """The SHA-256 of the module of each twist and named part, by its path. This imports them."""
+    hashes = {}
+    for spec in scenario.named_code:
+        for module in (inspect.getmodule(spec.load()), sys.modules.get(spec.module_name)):
+            source_file = getattr(module, "__file__", None)
+            if source_file:
+                path = Path(source_file).resolve()
+                hashes[str(path)] = sha256_of(path)
+    return hashes
+
+
 def policy_hash(name: str, options: dict[str, Any]) -> str | None:
     """The SHA-256 of a trained agent's weights, or of a `module:callable`'s source file. A baseline has none."""
     factory = find_factory(name)
@@ -75,7 +88,7 @@ def changes_to_option_files(entry: Entry) -> Iterator[str]:
 
 
 def changes_to_data(stage: Stage) -> Iterator[str]:
-    """A message for each of a scenario's data files that is missing, or is not what the run was made with."""
+    """A message for each of a scenario's data files and modules that is missing, or is not the run's."""
     for path, digest in stage.hashed_files():
         yield from _change_to_file(path, digest)
 

@@ -1,12 +1,12 @@
 """Finds a saved run's files again after it or they have moved. A file is sought by name, and accepted by its hash."""
 
 import glob
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from edgecache_env.benchmark.inputs import policy_hash
-from edgecache_env.benchmark.manifest import Entry, Manifest, sha256_of
+from edgecache_env.benchmark.manifest import Manifest, sha256_of
 from edgecache_env.data.data_sets import data_folders
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.names import is_module_name
@@ -22,7 +22,14 @@ def located(manifest: Manifest, folder: Path) -> Manifest:
     moved = manifest.with_paths(lambda path: new_paths.get(path, path))
     for entry in moved.entries():
         if not entry.is_path and is_module_name(entry.name):
-            entry.folder = _import_folder(entry, nearby_folders)
+            known_hashes = {entry.sha256, *entry.sources.values()}
+            entry.folder = _import_folder(entry.name, entry.sources, known_hashes, nearby_folders) or entry.folder
+    for stage in moved.scenarios.values():
+        folders = [
+            _import_folder(spec.name, stage.sources, set(stage.sources.values()), nearby_folders)
+            for spec in stage.settings.named_code
+        ]
+        stage.folders = [found for found in dict.fromkeys(folders) if found]
     return moved
 
 
@@ -72,17 +79,21 @@ def _candidates(path: str, nearby_folders: list[Path]) -> Iterator[Path]:
         yield from sorted(folder.rglob(glob.escape(file_name)))
 
 
-def _import_folder(entry: Entry, nearby_folders: list[Path]) -> str | None:
-    """The folder from which a `module:callable` leads to one of the modules that the entry ran with.
+def _import_folder(
+    name: str, sources: Iterable[str], known_hashes: Container[str | None], nearby_folders: list[Path]
+) -> str | None:
+    """The folder from which a `module:callable` leads to one of the modules that the run had, or None if none does.
 
-    For `a.b:f` that is the folder which holds a/b.py or a/b/__init__.py. If none does, the entry's own is kept.
+    For `a.b:f` that is the folder which holds a/b.py or a/b/__init__.py.
+
+    Args:
+        sources: the paths of those modules.
     """
-    module_name, _, _ = entry.name.partition(":")
+    module_name, _, _ = name.partition(":")
     module_path = Path(*module_name.split("."))
-    known_hashes = {entry.sha256, *entry.sources.values()}
     for module_file in (module_path.with_suffix(".py"), module_path / "__init__.py"):
         pattern = str(module_file)
-        candidates: Iterable[Path] = [Path(path) for path in entry.sources if Path(path).match(pattern)]
+        candidates: Iterable[Path] = [Path(path) for path in sources if Path(path).match(pattern)]
         if not candidates:  # A run of version 1 does not list the modules that it loaded.
             candidates = _candidates(str(Path.cwd() / module_file), nearby_folders)
         for path in candidates:
@@ -90,4 +101,4 @@ def _import_folder(entry: Entry, nearby_folders: list[Path]) -> str | None:
                 if path.match(pattern) and sha256_of(path) in known_hashes:
                     package_depth = len(module_file.parts) - 1
                     return str(path.parents[package_depth])
-    return entry.folder
+    return None

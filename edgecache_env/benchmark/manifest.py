@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel, ValidationError
 
+from edgecache_env.benchmark.metrics import Metric, metrics_of
+from edgecache_env.benchmark.slots import SlotColumns
 from edgecache_env.data.data_sets import public_name
 from edgecache_env.data.records import BadRows
 from edgecache_env.errors import EdgeCacheError, MissingFileError
@@ -49,10 +51,11 @@ class Entry(BaseModel):
         options: the values of its options, defaults included.
         sha256: of its weights, or of the module of a `module:callable`.
         per_cell: whether it runs in each cell apart.
-        given: the options that the user wrote.
+        given: the options that the user wrote, or gave in a file of tuned knobs.
         inputs: the SHA-256 of each file that an option names, by option.
         folder: where its module is imported from.
         sources: the SHA-256 of each of the user's own modules that it has loaded, by path.
+        tuned_for: the scenario for which its knobs were tuned, if that is another than it plays.
     """
 
     label: str
@@ -67,6 +70,7 @@ class Entry(BaseModel):
     inputs: dict[str, str] = {}
     folder: str | None = None
     sources: dict[str, str] = {}
+    tuned_for: str | None = None
 
     @property
     def is_path(self) -> bool:
@@ -131,6 +135,9 @@ class Stage(BaseModel):
         bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
         has_earlier_sizes: see `Setup`. It holds for a stage that was begun in version 1 or 2, which lack the field.
+        measures: the unit of each thing that its twists and prices count, by name.
+        sources: the SHA-256 of each module of its twists and named parts, and of the user's own that those load.
+        folders: where those modules are imported from.
     """
 
     source: str
@@ -144,6 +151,19 @@ class Stage(BaseModel):
     policies: list[Entry]
     bad_rows: dict[str, tuple[BadRows, ...]] = {}
     has_earlier_sizes: bool = True
+    measures: dict[str, str] = {}
+    sources: dict[str, str] = {}
+    folders: list[str] = []
+
+    @property
+    def metrics(self) -> dict[str, Metric]:
+        """All that its policies can be ranked by."""
+        return metrics_of(self.settings, self.measures)
+
+    @property
+    def slot_columns(self) -> SlotColumns:
+        """How to read its episodes' slots."""
+        return SlotColumns.of(self.settings, self.measures)
 
     def entry(self, key: Key) -> Entry | None:
         """The entry that a row belongs to, or None for the bound."""
@@ -157,17 +177,23 @@ class Stage(BaseModel):
         return [entry for entry in self.policies if entry.label == label]
 
     def hashed_files(self) -> list[tuple[str, str | None]]:
-        """The path and SHA-256 of each data file."""
-        return [(path, self.inputs.get(setting)) for setting, path in self.settings.data_files().items()]
+        """The path and SHA-256 of each data file, and of each module of its twists and parts."""
+        data_files = [(path, self.inputs.get(setting)) for setting, path in self.settings.data_files().items()]
+        return [*data_files, *self.sources.items()]
 
     def with_paths(self, moved: Callable[[str], str]) -> "Stage":
         """The same stage with `moved` applied to each of its paths."""
-        policies = [entry.with_paths(moved) for entry in self.policies]
-        return self.model_copy(update={"settings": self.settings.with_paths(moved), "policies": policies})
+        changes = {
+            "settings": self.settings.with_paths(moved),
+            "policies": [entry.with_paths(moved) for entry in self.policies],
+            "sources": {moved(path): digest for path, digest in self.sources.items()},
+            "folders": [moved(folder) for folder in self.folders],
+        }
+        return self.model_copy(update=changes)
 
     def episodes(self) -> EpisodeIdentity:
         """What fixes its episodes. It is equal for two stages that have the same ones, wherever their data lies."""
-        settings = self.settings.without_data().model_dump(exclude={"memory_limit_mb"})
+        settings = self.settings.without_data().model_dump(mode="json", exclude={"memory_limit_mb"})
         return EpisodeIdentity(settings, data=self.inputs, seeds=self.seeds)
 
 

@@ -1,8 +1,10 @@
 """The metrics: what a policy can be ranked by."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from edgecache_env.errors import unknown_name
+from edgecache_env.errors import EdgeCacheError, unknown_name
+from edgecache_env.scenario.settings import Scenario
 
 
 class Metric(NamedTuple):
@@ -52,8 +54,22 @@ METRICS = {
 }
 
 
-def find_metric(name: str) -> Metric:
+def metrics_of(scenario: Scenario, measures: Mapping[str, str]) -> dict[str, Metric]:
+    """All the metrics of a scenario, by name. `measures` has the unit of each that its twists and prices add."""
+    objective = METRICS[scenario.objective_metric]
+    metrics = dict(METRICS)
+    if scenario.prices:
+        metrics["net_score"] = Metric("net_score", "net score", f"{objective.unit}, less charges")
+    for name, unit in measures.items():
+        is_a_bonus = scenario.price_of(name) < 0
+        metrics[name] = Metric(name, name.replace("_", " "), unit, lower_is_better=not is_a_bonus)
+    return metrics
+
+
+def find_metric(name: str, metrics: Mapping[str, Metric] = METRICS) -> Metric:
     """The metric of this name, or an error that suggests one."""
-    if name not in METRICS:
-        raise unknown_name("metric", name, METRICS)
-    return METRICS[name]
+    if name == "net_score" and name not in metrics:
+        raise EdgeCacheError("There is no net_score, since the scenario has no prices.")
+    if name not in metrics:
+        raise unknown_name("metric", name, metrics)
+    return metrics[name]

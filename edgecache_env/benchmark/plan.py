@@ -5,15 +5,18 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from edgecache_env.benchmark.inputs import input_hashes, named_path, policy_hash, require_traces
+from edgecache_env.benchmark.inputs import code_hashes, input_hashes, named_path, policy_hash, require_traces
 from edgecache_env.benchmark.manifest import Entry, Manifest, Stage, mixes_oracles, sha256_of
 from edgecache_env.benchmark.preparing import env_for
 from edgecache_env.benchmark.suites import find_suite
+from edgecache_env.benchmark.sweeps import Point, Sweep, as_settings, points_of
+from edgecache_env.benchmark.tuning import Knobs, KnobSource, knob_source
 from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import yardsticks
 from edgecache_env.errors import EdgeCacheError
+from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name, registered_policies
@@ -21,17 +24,11 @@ from edgecache_env.policies.options import option_values, split_options
 from edgecache_env.policies.per_cell import Team
 from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
+from edgecache_env.twists.building import Additions
 from edgecache_env.version import package_versions, source_commit
 from edgecache_env.world.mobility.recorded import count_stretches
 
 DEFAULT_EPISODES = 10
-
-
-class Sweep(NamedTuple):
-    """One setting, and the values at which a run plays it."""
-
-    setting: str
-    values: Sequence[Any]
 
 
 def quick_policies() -> list[str]:
@@ -46,6 +43,7 @@ def plan_run(
     settings: dict[str, Any] | None = None,
     sweep: Sweep | None = None,
     bound: bool = False,
+    tuned: Path | None = None,
 ) -> Manifest:
     """The manifest of each policy on seeds 0 to `episodes` − 1 of each scenario, or of each point of a sweep.
 
@@ -54,24 +52,21 @@ def plan_run(
         policies: each as `[LABEL=]POLICY`; the quick ones by default.
         settings: changes to every scenario.
         bound: whether to add the upper bound and the yardsticks.
+        tuned: a file of knobs from `edgecache tune`.
     """
-    settings = settings or {}
     seeds = list(range(episodes or DEFAULT_EPISODES))
-    if sweep and sweep.setting in settings:
-        raise EdgeCacheError(f"{sweep.setting} is both set and swept.")
-
+    knobs = knob_source(tuned)
     stages = {}
-    for source in sources or [FLAGSHIP]:
-        for name, swept in _sweep_points(source, sweep):
-            stage = _plan_stage(
-                source, settings | swept, policies or quick_policies(), seeds, bound=bound, with_yardsticks=bound
-            )
-            _require_one_line(name)
-            stages[name] = stage
+    for point in points_of(sources or [FLAGSHIP], settings or {}, sweep):
+        stage = _plan_stage(point, policies or quick_policies(), seeds, knobs, bound=bound, with_yardsticks=bound)
+        _require_one_line(point.name)
+        stages[point.name] = stage
     return _new_manifest(stages, suite=None, sweep=sweep.setting if sweep else None)
 
 
-def plan_suite(name: str, ids: Sequence[str] = (), policies: Sequence[str] = (), bound: bool = True) -> Manifest:
+def plan_suite(
+    name: str, ids: Sequence[str] = (), policies: Sequence[str] = (), bound: bool = True, tuned: Path | None = None
+) -> Manifest:
     """The manifest of a suite's episodes, on all its ids and with its official policies unless some are given."""
     suite = find_suite(name)
     for env_id in ids:
@@ -80,15 +75,16 @@ def plan_suite(name: str, ids: Sequence[str] = (), policies: Sequence[str] = (),
     ids = ids or list(suite.episodes)
     require_traces(ids, who=f"The suite {name}", otherwise="name the ids that you want")
 
+    knobs = knob_source(tuned)
     stages = {}
     for env_id in ids:
         scenario = load_setup(env_id).scenario
         hides_popularity = not scenario.reveal_popularity and not scenario.is_trace
         stages[env_id] = _plan_stage(
-            env_id,
-            changes={},
+            Point(name=env_id, source=env_id, changes={}),
             policies=policies or suite.policies(env_id, hides_popularity),
             seeds=suite.seeds(env_id),
+            knobs=knobs,
             bound=bound,
             with_yardsticks=False,
         )
@@ -99,30 +95,20 @@ def _new_manifest(stages: dict[str, Stage], suite: str | None, sweep: str | None
     return Manifest(suite=suite, sweep=sweep, scenarios=stages, versions=package_versions(), commit=source_commit())
 
 
-def _sweep_points(source: str, sweep: Sweep | None) -> list[tuple[str, dict[str, Any]]]:
-    """The name of each point in the run, with the setting that makes it. Without a sweep there is one point."""
-    if sweep is None:
-        return [(source, {})]
-    return [(point_name(source, sweep.setting, value), {sweep.setting: value}) for value in sweep.values]
-
-
-def point_name(source: str, setting: str, value: Any) -> str:
-    """The name in a run of one point of a sweep."""
-    return f"{source} {setting}={value}"
-
-
 def _plan_stage(
-    source: str, changes: dict[str, Any], policies: Sequence[str], seeds: list[int], bound: bool, with_yardsticks: bool
+    point: Point, policies: Sequence[str], seeds: list[int], knobs: KnobSource, bound: bool, with_yardsticks: bool
 ) -> Stage:
     """The part of a run that is played on one scenario."""
-    setup = load_setup(source, **changes).for_scoring()
+    setup = load_setup(point.source, **as_settings(point.changes)).for_scoring()
     scenario = setup.scenario
-    entries = _policy_entries(policies, scenario)
+    measures = Additions.of(scenario).measures
+    sources = code_hashes(scenario)
+    entries = _policy_entries(policies, setup, knobs)
     if with_yardsticks:
         entries += _yardstick_entries(scenario, taken_labels={entry.label for entry in entries})
     return Stage(
-        source=source,
-        changes=changes,
+        source=point.source,
+        changes=point.changes,
         settings=scenario.with_paths(_absolute),
         inputs=input_hashes(scenario),
         windows=setup.windows_for(0),
@@ -132,17 +118,21 @@ def _plan_stage(
         policies=entries,
         bad_rows=setup.bad_rows,
         has_earlier_sizes=False,
+        measures=measures,
+        sources=sources,
     )
 
 
-def _policy_entries(policies: Sequence[str], scenario: Scenario) -> list[Entry]:
+def _policy_entries(policies: Sequence[str], setup: Setup, knobs: KnobSource) -> list[Entry]:
     """An entry for each different `[LABEL=]POLICY`. Those that share a label are numbered as its training runs."""
     entries = []
     runs_of_label = Counter[str]()
     for text in dict.fromkeys(policies):
         label, policy = _split_label(text)
         _require_one_line(label)
-        entries.append(_policy_entry(label, runs_of_label[label], policy, scenario))
+        entries.append(
+            _policy_entry(label, runs_of_label[label], policy, setup.scenario, knobs.knobs_for(policy, setup))
+        )
         runs_of_label[label] += 1
     if mixes_oracles(entries):
         raise EdgeCacheError("The runs under one label must all be oracles, or none.")
@@ -170,18 +160,18 @@ def _yardstick_entries(scenario: Scenario, taken_labels: set[str]) -> list[Entry
     return entries
 
 
-def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
+def _policy_entry(label: str, run: int, text: str, scenario: Scenario, knobs: Knobs) -> Entry:
     """The entry of the policy `text`, with all its options written out. Building the policy once checks them."""
     parsed = PolicyName.parse(text)
     factory = find_factory(parsed.base)
     env = env_for(text, scenario)
     # A user's own code first runs in a worker, where it may fail or hang.
     is_users_code = is_module_name(parsed.base)
-    policy = None if is_users_code else make_policy(text, env)
+    policy = None if is_users_code else make_policy(text, env, **knobs.options)
     refuse_used_rows(text, options={}, setup=env.setup, seed=0)
 
     factory_options, _ = split_options(factory, parsed.options)
-    values = option_values(factory, env.scenario, factory_options)
+    values = option_values(factory, env.scenario, knobs.options | factory_options)
     # Only plain values go through JSON. Any other is given again as the user wrote it, or left at its default.
     options = parsed.options | {option: value for option, value in values.items() if _is_plain(value)}
     option_files = _option_files(policy, parsed.options | values)
@@ -195,8 +185,9 @@ def _policy_entry(label: str, run: int, text: str, scenario: Scenario) -> Entry:
         options=options | option_files,
         sha256=policy_hash(name, options),
         per_cell=parsed.per_cell or isinstance(policy, Team),
-        given=parsed.options,
+        given={option: str(value) for option, value in knobs.options.items()} | parsed.options,
         inputs={option: sha256_of(Path(path)) for option, path in option_files.items()},
+        tuned_for=knobs.tuned_for,
     )
 
 

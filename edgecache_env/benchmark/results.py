@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_env.benchmark.episode import Episode
-from edgecache_env.benchmark.manifest import BOUND, Key
+from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
+from edgecache_env.benchmark.warmup import SHORTEST_WARMUP
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.files import write_atomically
 from edgecache_env.support.text import csv_text, csv_value
 
-# A row is by column, without those of its key. An empty field is None, but an empty optional one is left out.
+# A row is by column, without those of its key. An empty field is None, but one of a further column is left out.
 Row = dict[str, Any]
 Rows = dict[Key, Row]
 _Columns = dict[str, type]  # the type of each column, in the file's order
@@ -27,35 +28,52 @@ def _column_type(field: Field[Any]) -> type:
     return int if field.type is int else float
 
 
-_NOT_MEASURES = ("seed", "slots", "requests_hash")  # These fields of an `Episode` follow from the manifest.
-_MEASURES = {field.name: _column_type(field) for field in fields(Episode) if field.name not in _NOT_MEASURES}
+# The first three of these fields of an `Episode` follow from the manifest, and the others are further columns.
+_NOT_FIXED = ("seed", "slots", "requests_hash", "warmup_jump", "net_score", "measures")
+_FIXED = {field.name: _column_type(field) for field in fields(Episode) if field.name not in _NOT_FIXED}
 _SINCE_VERSION_2 = ("hit_ratio", "byte_hit_ratio", "part")
-# Runs of versions 1 and 2 lack these columns. Their rows have no such keys, so that a replay is not held to them.
-_OPTIONAL = ("warmup_jump",)
+# Since version 3, *further* columns of numbers may come before `failure`: `warmup_jump`, `net_score` and the measures.
+# A row has no key for one that it leaves empty, so that a replay is not held to it.
 _COLUMNS_OF_FILE: dict[str, _Columns] = {
-    _EPISODES_FILE: {"scenario": str, "policy": str, "run": int, "seed": int, **_MEASURES, "failure": str},
+    _EPISODES_FILE: {"scenario": str, "policy": str, "run": int, "seed": int, **_FIXED, "failure": str},
     _BOUNDS_FILE: {"scenario": str, "seed": int, "bound": float, "failure": str},
 }
+
+
+def further_columns(stage: Stage) -> list[str]:
+    """The columns that a scenario's episodes have beyond those that every run has."""
+    columns = []
+    if stage.settings.warmup_slots >= SHORTEST_WARMUP:
+        columns.append("warmup_jump")
+    if stage.settings.prices:
+        columns.append("net_score")
+    return columns + list(stage.measures)
+
+
+def further_values(row: Row) -> list[str]:
+    """The further columns in which a saved episode's row has a value."""
+    return [name for name in row if name not in _COLUMNS_OF_FILE[_EPISODES_FILE]]
 
 
 def read_rows(folder: Path, repair: bool = False) -> Rows:
     """The saved rows of both files. With `repair`, a last line that a crash cut short is left out."""
     rows: Rows = {}
-    for file_name, columns in _COLUMNS_OF_FILE.items():
-        _read_file_into(rows, folder / file_name, columns, repair)
+    for file_name in FILES:
+        _read_file_into(rows, folder / file_name, repair)
     return rows
 
 
-def _read_file_into(rows: Rows, path: Path, columns: _Columns, repair: bool) -> None:
+def _read_file_into(rows: Rows, path: Path, repair: bool) -> None:
     """Add one file's rows to `rows`. A bad line is refused by its number."""
     lines = _read_lines(path, repair)
     if not lines:
         return
     header, *body = lines
-    columns = _columns_of_header(header, columns, path)
+    fixed = _COLUMNS_OF_FILE[path.name]
+    columns = _columns_of_header(header, fixed, path)
     for number, line in enumerate(body, start=2):
         try:
-            row = _parse_line(line, columns)
+            row = _parse_line(line, columns, fixed)
         except (ValueError, csv.Error) as error:
             raise EdgeCacheError(f"{path}, line {number}: {error}.") from None
         if row is None:
@@ -78,22 +96,29 @@ def _read_lines(path: Path, repair: bool) -> list[str]:
     return data.decode("utf-8-sig", errors="replace").splitlines()
 
 
-def _columns_of_header(header: str, columns: _Columns, path: Path) -> _Columns:
-    """The columns that a file's first line names: today's, or those of an earlier release."""
+def _columns_of_header(header: str, fixed: _Columns, path: Path) -> _Columns:
+    """The columns that a file's first line names: the fixed ones with any further ones, or those of version 1."""
     names = _split_line(header)
-    required = {name: kind for name, kind in columns.items() if name not in _OPTIONAL}
-    of_version_1 = {name: kind for name, kind in required.items() if name not in _SINCE_VERSION_2}
-    for known in (columns, required, of_version_1):
-        if names == list(known):
-            return known
-    raise EdgeCacheError(f"{path}, line 1: the columns should be {', '.join(columns)}.")
+    of_version_1 = {name: kind for name, kind in fixed.items() if name not in _SINCE_VERSION_2}
+    if names == list(of_version_1):
+        return of_version_1
+    columns = _with_further(fixed, [name for name in names if name not in fixed and name.isidentifier()])
+    if names != list(columns):
+        raise EdgeCacheError(f"{path}, line 1: the columns should be {', '.join(fixed)}.")
+    return columns
+
+
+def _with_further(fixed: _Columns, further: list[str]) -> _Columns:
+    """The fixed columns, with further ones before `failure`."""
+    before = {name: kind for name, kind in fixed.items() if name != "failure"}
+    return before | dict.fromkeys(further, float) | {"failure": str}
 
 
 def _split_line(line: str) -> list[str]:
     return next(csv.reader([line]), [])
 
 
-def _parse_line(line: str, columns: _Columns) -> Row | None:
+def _parse_line(line: str, columns: _Columns, fixed: _Columns) -> Row | None:
     """A line's values by column, or None for a blank line."""
     texts = _split_line(line)
     if not texts:
@@ -104,7 +129,7 @@ def _parse_line(line: str, columns: _Columns) -> Row | None:
     for (name, kind), text in zip(columns.items(), texts, strict=True):
         if text:
             row[name] = kind(csv_value(text))
-        elif name not in _OPTIONAL:
+        elif name in fixed:
             row[name] = None
     return row
 
@@ -117,25 +142,33 @@ def _from_version_1(row: Row) -> Row:
     return upgraded
 
 
-def write_rows(folder: Path, rows: Rows) -> None:
+def write_rows(folder: Path, manifest: Manifest, rows: Rows) -> None:
     """Replace both files with these rows."""
-    for file_name, columns in _COLUMNS_OF_FILE.items():
-        header = list(columns)
-        lines = [_line_values(key, row) for key, row in rows.items() if _file_of(key) == file_name]
+    for file_name in FILES:
+        header = _header(file_name, manifest)
+        lines = [_line_values(key, row, header) for key, row in rows.items() if _file_of(key) == file_name]
         write_atomically(folder / file_name, csv_text([header, *lines]).encode())
 
 
-def append_row(folder: Path, key: Key, row: Row) -> None:
+def append_row(folder: Path, manifest: Manifest, key: Key, row: Row) -> None:
     """Add one row at the end of its file, which `write_rows` must have begun."""
+    line = _line_values(key, row, _header(_file_of(key), manifest))
     with (folder / _file_of(key)).open("ab") as file:
-        file.write(csv_text([_line_values(key, row)]).encode())
+        file.write(csv_text([line]).encode())
 
 
 def _file_of(key: Key) -> str:
     return _BOUNDS_FILE if key.policy == BOUND else _EPISODES_FILE
 
 
-def _line_values(key: Key, row: Row) -> list[Any]:
+def _header(file_name: str, manifest: Manifest) -> list[str]:
+    further = []
+    if file_name == _EPISODES_FILE:
+        further = [name for stage in manifest.scenarios.values() for name in further_columns(stage)]
+    return list(_with_further(_COLUMNS_OF_FILE[file_name], further))
+
+
+def _line_values(key: Key, row: Row, header: list[str]) -> list[Any]:
     """A row's values in the order of its file's columns. Whatever else a worker has put in it is left out."""
     values = row | key._asdict()
-    return [values.get(column) for column in _COLUMNS_OF_FILE[_file_of(key)]]
+    return [values.get(column) for column in header]

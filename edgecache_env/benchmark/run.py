@@ -74,13 +74,20 @@ class _SavedRun:
 
     def add(self, key: Key, row: Row) -> None:
         """Save a worker's answer. An episode that was played again for its slots keeps its row, and must repeat it."""
-        entry = self.manifest.scenarios[key.scenario].entry(key)
+        stage = self.manifest.scenarios[key.scenario]
+        modules = row.get("_scenario_sources", {})
+        _require_unchanged_modules(stage.sources, modules)
+        if not set(modules.values()) <= set(stage.sources.values()):
+            stage.sources = stage.sources | modules
+            self.manifest.save(self.folder)
+
+        entry = stage.entry(key)
         if entry and not row.get("failure"):
             _require_unchanged_code(entry, row)
             _warn_of_changed_files(entry, row)
             if _adds_to_entry(entry, row):
-                entry.sources = entry.sources | row["sources"]
-                entry.per_cell = entry.per_cell or row["per_cell"]
+                entry.sources = entry.sources | row["_sources"]
+                entry.per_cell = entry.per_cell or row["_per_cell"]
                 self.manifest.save(self.folder)
 
         is_replay = key in self.earlier_rows
@@ -88,15 +95,15 @@ class _SavedRun:
             change = difference(self.earlier_rows[key], row)
             if change:
                 raise EdgeCacheError(f"Cannot add the slots of {key}: {change}. Choose another --out.")
-        if "by_slot" in row:
-            self.slots[key] = np.array(row.pop("by_slot"))
+        if "_by_slot" in row:
+            self.slots[key] = np.array(row.pop("_by_slot"))
             append_slots(self.folder, self.manifest, key, self.slots[key])
         if not is_replay:
-            append_row(self.folder, key, row)
+            append_row(self.folder, self.manifest, key, row)
 
     def rewrite_tables(self, rows: Rows) -> None:
         """Replace the CSV files with these rows, and with the slots so far."""
-        write_rows(self.folder, rows)
+        write_rows(self.folder, self.manifest, rows)
         if self.manifest.keeps_slots:
             write_slots(self.folder, self.manifest, self.slots)
 
@@ -149,7 +156,7 @@ def _require_unhashed_inputs_unchanged(saved: _SavedRun, machines: Machines) -> 
 
 def _warn_of_changed_files(entry: Entry, row: Row) -> None:
     """Say if a file that an option names has changed during the run. It is no error, as it may be the policy's log."""
-    for change in row.get("changes", ()):
+    for change in row.get("_changes", ()):
         message = (
             f"During the run, {change}. If {entry.label!r} reads that file, its scores mix two policies. "
             "The run can be neither resumed nor verified."
@@ -159,18 +166,23 @@ def _warn_of_changed_files(entry: Entry, row: Row) -> None:
 
 def _require_unchanged_code(entry: Entry, row: Row) -> None:
     """Stop the run if the worker that played `row` had other modules or weights than the entry names."""
-    changed = [
-        path for path, digest in row["sources"].items() if path in entry.sources and entry.sources[path] != digest
-    ]
-    if row["sha256"] != entry.sha256:
-        changed.append(entry.name)
-    if changed:
-        raise EdgeCacheError(
-            f"{changed[0]} changed during the run, or is another file on a worker. Its rows so far are kept."
-        )
+    _require_unchanged_modules(entry.sources, row["_sources"])
+    if row["_sha256"] != entry.sha256:
+        raise _changed_during_run(entry.name)
+
+
+def _require_unchanged_modules(known: dict[str, str], loaded: dict[str, str]) -> None:
+    """Stop the run if a worker has loaded a module that the manifest knows with another hash. Both go by path."""
+    for path, digest in loaded.items():
+        if known.get(path, digest) != digest:
+            raise _changed_during_run(path)
+
+
+def _changed_during_run(name: str) -> EdgeCacheError:
+    return EdgeCacheError(f"{name} changed during the run, or is another file on a worker. Its rows so far are kept.")
 
 
 def _adds_to_entry(entry: Entry, row: Row) -> bool:
     """Whether the worker has found what planning cannot: a module that the policy loads, or that it is per cell."""
-    has_new_module = any(path not in entry.sources for path in row["sources"])
-    return has_new_module or (row["per_cell"] and not entry.per_cell)
+    has_new_module = any(path not in entry.sources for path in row["_sources"])
+    return has_new_module or (row["_per_cell"] and not entry.per_cell)

@@ -10,21 +10,19 @@ import numpy as np
 
 from edgecache_env.benchmark.agreement import are_close
 from edgecache_env.benchmark.manifest import Key, Manifest
-from edgecache_env.benchmark.slots import MEASURED, ratios, slot_frame
+from edgecache_env.benchmark.slots import MEASURED, SlotColumns, slot_frame
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.files import write_atomically
 from edgecache_env.support.text import csv_text, csv_value
 
 SLOTS_FILE = "slots.csv"
-Slots = dict[Key, FloatArray]  # each episode's [slots, `MEASURED`]
+Slots = dict[Key, FloatArray]  # each episode's [slots, columns], as its stage's `slot_columns` read them
 
-# These columns follow from the others. They are written for the user, and read back only to verify them.
-_RATIOS = ("delay_saved", "hit_ratio", "byte_hit_ratio", "mean_delay")
-_DERIVED = ("scored", *_RATIOS)
-_HEADER = (*Key._fields, "slot", *_DERIVED, *MEASURED)
-_FIRST_MEASURED = len(_HEADER) - len(MEASURED)
-_FIRST_DERIVED = _FIRST_MEASURED - len(_DERIVED)
+# These columns follow from the others, and so does `net_score`. They are read back only to verify them.
+_DERIVED = ("scored", "delay_saved", "hit_ratio", "byte_hit_ratio", "mean_delay")
+
+_Line = dict[str, str]  # a line's fields, by column
 
 
 def read_slots(folder: Path, manifest: Manifest, repair: bool = False) -> Slots:
@@ -36,39 +34,61 @@ def derived_problems(folder: Path, manifest: Manifest, slots: Slots) -> Iterator
     """A message for each episode of `slots` in which a derived column does not follow from the measured ones."""
     stored = _read_episodes(folder, manifest, parse_values=_parse_derived, repair=False)
     for key, values in slots.items():
-        columns = ratios(dict(zip(MEASURED, values.T, strict=True)))
-        columns["scored"] = np.arange(len(values)) >= manifest.scenarios[key.scenario].settings.warmup_slots
-        expected = np.column_stack([columns[name] for name in _DERIVED])
-        wrong = np.argwhere(~are_close(stored[key], expected))
+        columns = manifest.scenarios[key.scenario].slot_columns
+        derived = columns.ratios(columns.by_name(values))
+        derived["scored"] = np.arange(len(values)) >= columns.warmup_slots
+        names = _derived_names(columns)
+        wrong = np.argwhere(~are_close(stored[key], np.column_stack([derived[name] for name in names])))
         if len(wrong):
             slot, column = wrong[0]
-            yield f"{key}: the column {_DERIVED[column]} of slot {slot} does not follow from the others"
+            yield f"{key}: the column {names[column]} of slot {slot} does not follow from the others"
+
+
+def _header(manifest: Manifest) -> list[str]:
+    """The file's columns. A scenario leaves empty the measures that only another one has."""
+    further = []
+    for stage in manifest.scenarios.values():
+        further += [*_derived_names(stage.slot_columns), *stage.measures]
+    return list(dict.fromkeys([*Key._fields, "slot", *_DERIVED, *MEASURED, *further]))
+
+
+def _derived_names(columns: SlotColumns) -> tuple[str, ...]:
+    return (*_DERIVED, "net_score") if columns.has_charges else _DERIVED
 
 
 def _read_episodes(
-    folder: Path, manifest: Manifest, parse_values: Callable[[list[str]], list[float]], repair: bool
+    folder: Path, manifest: Manifest, parse_values: Callable[[_Line, SlotColumns], list[float]], repair: bool
 ) -> dict[Key, FloatArray]:
     """An array [slots, values] for each episode that is whole. `parse_values` takes a line's values from its fields."""
     path = folder / SLOTS_FILE
     if not manifest.keeps_slots or not path.exists():
         return {}
     slot_counts = {name: stage.settings.slots for name, stage in manifest.scenarios.items()}
+    columns_of = {name: stage.slot_columns for name, stage in manifest.scenarios.items()}
     found: dict[Key, dict[int, list[float]]] = {key: {} for key in manifest.rows()}
 
     reader = csv.reader(io.StringIO(_read_text(path, repair), newline=""))
     try:
-        header = next(reader, None)
-        if header is not None and tuple(header) != _HEADER:
-            raise ValueError(f"the columns should be {', '.join(_HEADER)}")
+        expected = _header(manifest)
+        header = next(reader, expected)
+        # A run that has just gained a scenario may lack that one's measures.
+        if header != expected[: len(header)] or MEASURED[-1] not in header:
+            raise ValueError(f"the columns should be {', '.join(expected)}")
         for texts in reader:
             if not texts:
                 continue
-            key, slot = _parse_key_and_slot(texts)
+            if len(texts) != len(header):
+                raise ValueError(f"it has {len(texts)} fields, not {len(header)}")
+            line = dict(zip(header, texts, strict=True))
+            key = Key(csv_value(line["scenario"]), csv_value(line["policy"]), int(line["run"]), int(line["seed"]))
+            slot = int(line["slot"])
             if key not in found or not 0 <= slot < slot_counts[key.scenario]:
                 raise ValueError(f"the run has no slot {slot} of {key}")
             if slot in found[key]:
                 raise ValueError(f"a second row for slot {slot} of {key}")
-            found[key][slot] = parse_values(texts)
+            found[key][slot] = parse_values(line, columns_of[key.scenario])
+    except KeyError as error:
+        raise EdgeCacheError(f"{path} lacks the column {error}.") from None
     except (ValueError, csv.Error) as error:
         raise EdgeCacheError(f"{path}, line {reader.line_num}: {error}.") from None
 
@@ -87,30 +107,21 @@ def _read_text(path: Path, repair: bool) -> str:
     return data.decode("utf-8-sig", errors="replace")
 
 
-def _parse_key_and_slot(texts: list[str]) -> tuple[Key, int]:
-    """The episode and the slot that a line is about."""
-    if len(texts) != len(_HEADER):
-        raise ValueError(f"it has {len(texts)} fields, not {len(_HEADER)}")
-    scenario, policy, run, seed, slot, *_ = texts
-    return Key(csv_value(scenario), csv_value(policy), int(run), int(seed)), int(slot)
+def _parse_measured(line: _Line, columns: SlotColumns) -> list[float]:
+    """A line's measured values. A slot without requests has an empty p95 delay."""
+    line["p95_delay"] = line["p95_delay"] or "nan"
+    return [float(line[name]) for name in columns.names]
 
 
-def _parse_measured(texts: list[str]) -> list[float]:
-    """A line's `MEASURED` values. A slot without requests has an empty p95 delay."""
-    *totals, p95_delay = texts[_FIRST_MEASURED:]
-    return [*map(float, totals), float(p95_delay or "nan")]
-
-
-def _parse_derived(texts: list[str]) -> list[float]:
-    """A line's `_DERIVED` values, with `scored` as 1 or 0. A slot without requests has empty ratios."""
-    scored, *slot_ratios = texts[_FIRST_DERIVED:_FIRST_MEASURED]
-    is_scored = {"true": 1.0, "false": 0.0}.get(scored.lower(), math.nan)  # A spreadsheet writes capitals.
-    return [is_scored, *(float(text or "nan") for text in slot_ratios)]
+def _parse_derived(line: _Line, columns: SlotColumns) -> list[float]:
+    """A line's derived values, with `scored` as 1 or 0. A slot without requests has empty ratios."""
+    is_scored = {"true": 1.0, "false": 0.0}.get(line["scored"].lower(), math.nan)  # A spreadsheet writes capitals.
+    return [is_scored if name == "scored" else float(line[name] or "nan") for name in _derived_names(columns)]
 
 
 def write_slots(folder: Path, manifest: Manifest, slots: Slots) -> None:
     """Replace the file with these episodes, in the manifest's order."""
-    header = csv_text([_HEADER]).encode()
+    header = csv_text([_header(manifest)]).encode()
     episodes = [_episode_lines(manifest, key, slots[key]) for key in manifest.rows() if key in slots]
     write_atomically(folder / SLOTS_FILE, b"".join([header, *episodes]))
 
@@ -123,8 +134,7 @@ def append_slots(folder: Path, manifest: Manifest, key: Key, values: FloatArray)
 
 def _episode_lines(manifest: Manifest, key: Key, values: FloatArray) -> bytes:
     """One episode's lines of CSV, in which NaN is an empty field."""
-    warmup_slots = manifest.scenarios[key.scenario].settings.warmup_slots
-    frame = slot_frame([(key._asdict(), values, warmup_slots)])
-    frame = frame[list(_HEADER)].astype(object)
+    frame = slot_frame([(key._asdict(), values)], manifest.scenarios[key.scenario].slot_columns)
+    frame = frame.reindex(columns=_header(manifest)).astype(object)
     frame = frame.where(frame.notna(), None)
     return csv_text(frame.to_numpy().tolist()).encode()

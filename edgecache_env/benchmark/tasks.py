@@ -15,7 +15,7 @@ class Task(TypedDict):
     Attributes:
         batch: names the tasks that may share a worker process.
         settings: the scenario's.
-        has_earlier_sizes: the stage's.
+        has_earlier_sizes, code_folders: the stage's.
         entry: the fields of the policy's `Entry`, or None for the bound.
         seed: the episode's.
         own_seed: the policy's, or None for the one that follows from `seed`.
@@ -26,6 +26,7 @@ class Task(TypedDict):
     batch: str
     settings: dict[str, Any]
     has_earlier_sizes: bool
+    code_folders: list[str]
     entry: dict[str, Any] | None
     seed: int
     own_seed: int | None
@@ -37,10 +38,13 @@ def make_task(manifest: Manifest, key: Key, call_id: str, own_seed: int | None) 
     """The task of the row `key`. Tasks with different `call_id`s never share a process."""
     stage = manifest.scenarios[key.scenario]
     entry = stage.entry(key)
+    # A process meets only one set of twists and parts, so that it can tell which modules are theirs.
+    code_names = [spec.name for spec in stage.settings.named_code]
     return Task(
-        batch=_batch(entry, call_id),
+        batch=" ".join([_batch(entry, call_id), *code_names]),
         settings=stage.settings.model_dump(mode="json"),
         has_earlier_sizes=stage.has_earlier_sizes,
+        code_folders=stage.folders,
         entry=entry.model_dump() if entry else None,
         seed=key.seed,
         own_seed=own_seed,

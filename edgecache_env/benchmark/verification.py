@@ -10,11 +10,14 @@ from edgecache_env.benchmark.claims import false_claims
 from edgecache_env.benchmark.execution import Machines
 from edgecache_env.benchmark.inputs import changes_to_data, changes_to_policy, input_hashes
 from edgecache_env.benchmark.manifest import BOUND, Key, Manifest, Stage
-from edgecache_env.benchmark.results import Row, Rows
+from edgecache_env.benchmark.results import Row, Rows, further_columns, further_values
 from edgecache_env.benchmark.slot_store import Slots
+from edgecache_env.benchmark.slots import DENOMINATORS
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.errors import DataWarning
 from edgecache_env.loading.sources import load_setup
+from edgecache_env.scenario.settings import Scenario
+from edgecache_env.twists.building import CHARGES
 
 _MOST_COLUMNS_NAMED = 3
 
@@ -48,7 +51,8 @@ def verify(
             continue
         change = (
             difference(rows[key], replayed)
-            or _changed_slot(slots, key, replayed)
+            or _changed_slot(manifest, slots, key, replayed)
+            or _unrecorded_scenario_module(manifest, key, replayed)
             or _unrecorded_module(manifest, key, replayed)
             or _unrecorded_per_cell(manifest, key, replayed)
         )
@@ -100,8 +104,14 @@ def _row_problems(manifest: Manifest, rows: Rows) -> Iterator[str]:
     for key, row in rows.items():
         if key not in planned:
             yield f"{key}: the manifest has no such row"
-        elif _is_scored_episode(key, row) and not _adds_up(row):
-            yield f"{key}: its scores do not follow from its totals"
+        elif _is_scored_episode(key, row):
+            stage = manifest.scenarios[key.scenario]
+            # Earlier releases stored no warm-up jump.
+            differing = (set(further_values(row)) ^ set(further_columns(stage))) - {"warmup_jump"}
+            if differing:
+                yield f"{key}: the manifest and the row do not both have {min(differing)}"
+            elif not _adds_up(row) or not _net_score_adds_up(row, stage.settings):
+                yield f"{key}: its scores do not follow from its totals"
 
 
 def _is_scored_episode(key: Key, row: Row) -> bool:
@@ -124,6 +134,20 @@ def _adds_up(row: Row) -> bool:
         return False
 
 
+def _net_score_adds_up(row: Row, scenario: Scenario) -> bool:
+    """Whether a row's charges and net score follow from its prices, as far as it keeps the totals that those need."""
+    if not scenario.prices or not row["requests"]:
+        return True
+    if all(name in row for name in scenario.prices):
+        charges = sum(scenario.price_of(name) * row[name] for name in scenario.prices)
+        if not agree(row[CHARGES], charges):
+            return False
+    denominator = DENOMINATORS[scenario.objective_metric]
+    if denominator not in row:
+        return True
+    return agree(row["net_score"], row[scenario.objective_metric] - row[CHARGES] / row[denominator])
+
+
 def slot_problems(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]:
     """A message for each episode that the table of slots lacks, or whose slots do not add up to its row."""
     if manifest.keeps_slots:
@@ -131,8 +155,7 @@ def slot_problems(manifest: Manifest, rows: Rows, slots: Slots) -> Iterator[str]
             if key not in slots and _is_scored_episode(key, row):
                 yield f"{key}: some of its slots are missing"
     for key, values in slots.items():
-        warmup_slots = manifest.scenarios[key.scenario].settings.warmup_slots
-        problem = sum_difference(values, rows.get(key, {}), warmup_slots)
+        problem = sum_difference(values, rows.get(key, {}), manifest.scenarios[key.scenario].slot_columns)
         if problem:
             yield f"{key}: {problem}"
 
@@ -148,12 +171,21 @@ def difference(saved: Row, replayed: Row) -> str:
     return "; ".join(f"{name} is {saved[name]}, but replays as {replayed[name]}" for name in columns)
 
 
-def _changed_slot(slots: Slots, key: Key, replayed: Row) -> str:
+def _changed_slot(manifest: Manifest, slots: Slots, key: Key, replayed: Row) -> str:
     """A message if any stored value of the episode's slots is not the replay's. Otherwise it is empty."""
-    if key not in slots or "by_slot" not in replayed:
+    if key not in slots or "_by_slot" not in replayed:
         return ""
-    change = slot_difference(slots[key], np.array(replayed["by_slot"]))
+    change = slot_difference(slots[key], np.array(replayed["_by_slot"]), manifest.scenarios[key.scenario].slot_columns)
     return f"{change} in the replay" if change else ""
+
+
+def _unrecorded_scenario_module(manifest: Manifest, key: Key, replayed: Row) -> str:
+    """A message if a twist or a part loaded a module that the manifest does not know. Otherwise it is empty."""
+    known_hashes = set(manifest.scenarios[key.scenario].sources.values())
+    for path, digest in replayed.get("_scenario_sources", {}).items():
+        if digest not in known_hashes:
+            return f"its scenario now loads {path}, which it did not run with"
+    return ""
 
 
 def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
@@ -164,7 +196,7 @@ def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
     # Its worker still holds what it loaded in other scenarios.
     same_policy = [other for other in manifest.entries() if other.name == entry.name]
     known_hashes = {digest for other in same_policy for digest in other.sources.values()}
-    for path, digest in replayed["sources"].items():
+    for path, digest in replayed["_sources"].items():
         if digest not in known_hashes:
             return f"it now loads {path}, which it did not run with"
     return ""
@@ -173,6 +205,6 @@ def _unrecorded_module(manifest: Manifest, key: Key, replayed: Row) -> str:
 def _unrecorded_per_cell(manifest: Manifest, key: Key, replayed: Row) -> str:
     """A message if the policy runs in each cell apart, and its tables do not say so. Otherwise it is empty."""
     entry = manifest.scenarios[key.scenario].entry(key)
-    if entry and replayed.get("per_cell") and not entry.per_cell:
+    if entry and replayed.get("_per_cell") and not entry.per_cell:
         return "it runs in each cell apart, and the manifest says that it does not"
     return ""

@@ -21,7 +21,7 @@ def warmup_jump(slots: FloatArray, warmup_slots: int) -> float | None:
     along. The warm-up's first third is left out, since any policy may fill its empty caches there.
 
     Args:
-        slots: the episode's array [slots, `MEASURED`].
+        slots: the episode's array [slots, columns].
 
     Returns:
         None if the warm-up is too short, or if no request is scored.

@@ -1,13 +1,16 @@
 """The process in which episodes are played, so that a policy that hangs or crashes costs only its own row.
 
 It reads one `Task` a line as JSON, and answers in lines of JSON: `READY` when the environment is built, and then the
-row. Besides the fields of an `Episode`, or a `bound`, or a `failure`, that row has what only a worker can tell:
+row. Besides an `Episode`'s values, or a `bound`, or a `failure`, that row has what only a worker can tell. No measure
+can have one of these names, since they start with _.
 
-    sources     the SHA-256 of each of the user's own modules that this process has loaded, by path
-    sha256      the policy's hash, as it is on this machine
-    per_cell    whether the policy turned out to run in each cell apart
-    changes     a message for each file that an option names and that is no longer as the run found it
-    by_slot     the episode's slots, if the run keeps them
+    _sources            the SHA-256 of each of the user's own modules that this process has loaded for a policy, by path
+    _scenario_sources   the same for the scenario's twists and parts
+    _sha256             the policy's hash, as it is on this machine
+    _per_cell           whether the policy turned out to run in each cell apart
+    _changes            a message for each file that an option names and that is no longer as the run found it
+    _by_slot            the episode's slots, if the run keeps them
+    _error              in place of all else, what went wrong in a twist or a part; it stops the run
 """
 
 import json
@@ -16,8 +19,7 @@ import queue
 import sys
 import threading
 import warnings
-from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache, lru_cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -25,7 +27,7 @@ from typing import Any, NamedTuple, TextIO
 
 from edgecache_env.benchmark.episode import Played, play
 from edgecache_env.benchmark.freezing import frozen
-from edgecache_env.benchmark.inputs import changes_to_option_files, named_path, policy_hash
+from edgecache_env.benchmark.inputs import changes_to_option_files, code_hashes, named_path, policy_hash
 from edgecache_env.benchmark.manifest import Entry
 from edgecache_env.benchmark.own_code import track_own_modules
 from edgecache_env.benchmark.preparing import prepare_single
@@ -33,7 +35,7 @@ from edgecache_env.benchmark.results import Row
 from edgecache_env.benchmark.tasks import READY, Task
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.env import EdgeCacheEnv
-from edgecache_env.errors import DataWarning
+from edgecache_env.errors import DataWarning, OwnCodeError
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PER_CELL, allow_imports_from, find_factory, registered_policies
@@ -59,6 +61,7 @@ def main() -> None:
     from_parent, to_parent = _take_over_pipes()
     warnings.simplefilter("ignore", DataWarning)  # The parent has given them.
     own_modules = track_own_modules()
+    scenario_modules: dict[str, str] = {}
     task_lines = queue.SimpleQueue[str]()
 
     def queue_tasks() -> None:
@@ -66,18 +69,24 @@ def main() -> None:
             task_lines.put(line)
         os._exit(0)  # The parent is gone. From this thread, even a policy that hangs is ended.
 
-    def say_ready() -> None:
-        print(READY, file=to_parent, flush=True)
-
     threading.Thread(target=queue_tasks, daemon=True).start()
     while True:
         task: Task = json.loads(task_lines.get())
         _extend_import_path(task)
         try:
-            row = _work_out_row(task, say_ready)
+            loaded_before = set(own_modules)
+            env = _environment(_world_of(task))
+            scenario_modules |= {path: own_modules[path] for path in own_modules.keys() - loaded_before}
+            scenario_modules = code_hashes(env.scenario) | scenario_modules
+            _preload(task)
+            print(READY, file=to_parent, flush=True)  # What came before is outside the time limit.
+            row = _work_out_row(task, env)
+        except OwnCodeError as error:
+            row = {"_error": str(error)}
         except (Exception, SystemExit) as error:
             row = {"failure": f"{type(error).__name__}: {error}"}
-        row["sources"] = own_modules
+        row["_scenario_sources"] = scenario_modules
+        row["_sources"] = {path: digest for path, digest in own_modules.items() if path not in scenario_modules}
         print(json.dumps(row, default=float), file=to_parent, flush=True)
 
 
@@ -91,26 +100,31 @@ def _take_over_pipes() -> tuple[TextIO, TextIO]:
 
 
 def _extend_import_path(task: Task) -> None:
-    """Look for a policy's module first in the folder that its entry names, and last in the run's working folder."""
+    """Look for a module first in the folders that the manifest names, and last in the run's working folder."""
     entry = task["entry"]
+    sys.path[:] = dict.fromkeys([*task["code_folders"], *sys.path])
     if entry and entry["folder"]:
         sys.path[:] = dict.fromkeys([entry["folder"], *sys.path])
     allow_imports_from(Path(task["folder"]))
 
 
-def _work_out_row(task: Task, say_ready: Callable[[], None]) -> Row:
-    """The row of the bound, a yardstick or a policy. What comes before `say_ready` is outside the time limit."""
-    entry = task["entry"]
+def _world_of(task: Task) -> _World:
     settings = dict(task["settings"])
-    if entry and entry["oracle"]:
+    if task["entry"] and task["entry"]["oracle"]:
         settings["reveal_popularity"] = True
-    world = _World(json.dumps(settings), task["has_earlier_sizes"])
-    env = _environment(world)
+    return _World(json.dumps(settings), task["has_earlier_sizes"])
+
+
+def _preload(task: Task) -> None:
+    entry = task["entry"]
     if entry and _is_quick_installed_policy(entry):
         name = entry["name"] + PER_CELL if entry["per_cell"] else entry["name"]
-        _preload_policy(world, name)
-    say_ready()
+        _preload_policy(_world_of(task), name)
 
+
+def _work_out_row(task: Task, env: EdgeCacheEnv) -> Row:
+    """The row of the bound, a yardstick or a policy."""
+    entry = task["entry"]
     if entry is None:
         return _bound_row(env, task["seed"])
     if entry["yardstick"]:
@@ -153,7 +167,7 @@ def _bound_row(env: EdgeCacheEnv, seed: int) -> Row:
 def _yardstick_row(name: str, env: EdgeCacheEnv, task: Task) -> Row:
     seed = task["seed"]
     played = find_yardstick(name).play(env.setup.drawn(seed), seed)
-    return _episode_row(played, task) | {"per_cell": False, "sha256": None}
+    return _episode_row(played, task) | {"_per_cell": False, "_sha256": None}
 
 
 def _policy_row(entry: dict[str, Any], env: EdgeCacheEnv, task: Task) -> Row:
@@ -167,10 +181,10 @@ def _policy_row(entry: dict[str, Any], env: EdgeCacheEnv, task: Task) -> Row:
         options |= _file_options(entry, defaults=option_values(factory, env.scenario, options={}))
     # A new policy for each episode keeps a row from depending on which worker played it.
     policy, wrapped_env = prepare_single(name, env, options, seed, per_cell=entry["per_cell"])
-    about_policy = {"per_cell": isinstance(policy, Team), "sha256": policy_hash(name, entry["options"])}
+    about_policy: Row = {"_per_cell": isinstance(policy, Team), "_sha256": policy_hash(name, entry["options"])}
     with frozen(wrapped_env, seed):
         played = play(policy, wrapped_env, seed, own_seed=task["own_seed"])
-        about_policy["changes"] = list(changes_to_option_files(Entry(**entry)))
+        about_policy["_changes"] = list(changes_to_option_files(Entry(**entry)))
         return _episode_row(played, task) | about_policy
 
 
@@ -192,9 +206,9 @@ def _file_options(entry: dict[str, Any], defaults: dict[str, Any]) -> dict[str, 
 
 
 def _episode_row(played: Played, task: Task) -> Row:
-    row = asdict(played.episode)
+    row = played.episode.as_row()
     if task["keeps_slots"]:
-        row["by_slot"] = played.slots.tolist()
+        row["_by_slot"] = played.slots.tolist()
     return row
 
 

@@ -13,6 +13,8 @@ from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.variation import holds_for_every_draw
 
+LEFT_OUT_WHEN_TWISTED = "There is no upper bound and no yardstick, since a twist or a price could make them false."
+
 
 class Yardstick(Protocol):
     """What the class behind such an entry point offers. It is built without arguments.
@@ -33,14 +35,17 @@ class Yardstick(Protocol):
 
 
 class _ForEveryDraw:
-    """A yardstick that applies, or is exact, only if it is so for every value that `vary` can draw."""
+    """A yardstick that applies, or is exact, only if it is so for every value that `vary` can draw.
+
+    None applies with twists or prices.
+    """
 
     def __init__(self, yardstick: Yardstick) -> None:
         self._yardstick = yardstick
         self.knows = yardstick.knows
 
     def applies(self, scenario: Scenario) -> bool:
-        return holds_for_every_draw(self._yardstick.applies, scenario)
+        return not scenario.is_twisted and holds_for_every_draw(self._yardstick.applies, scenario)
 
     def is_exact(self, scenario: Scenario) -> bool:
         # A stored run may hold a yardstick that does not apply to all its episodes.

@@ -10,6 +10,10 @@ Jobs = Annotated[int, typer.Option(min=1, help="Local processes.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")]
 MetricName = Annotated[
     str | None,
-    typer.Option(metavar="NAME", help=f"Rank and draw by {', '.join(METRICS)}; by default, the scenario's objective."),
+    typer.Option(
+        metavar="NAME",
+        help=f"Rank and draw by {', '.join(METRICS)}, net_score or a twist's measure. "
+        "By default it is the scenario's objective, or with prices net_score.",
+    ),
 ]
 TimeLimit = Annotated[float, typer.Option(min=0.001, max=1e6, help="Seconds for one episode, after which it fails.")]

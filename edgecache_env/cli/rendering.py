@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from edgecache_env.cli.terminal import SetOption, parse_settings, progress_bar
+from edgecache_env.cli.terminal import SetOption, TwistOption, parse_settings, progress_bar
 from edgecache_env.scenario.settings import FLAGSHIP
 
 
@@ -16,6 +16,7 @@ def render(
     seed: Annotated[int, typer.Option(min=0, help="The episode.")] = 0,
     frames: Annotated[int, typer.Option(min=1, max=1000, help="The most frames in a GIF.")] = 50,
     settings: SetOption = None,
+    twist: TwistOption = None,
 ) -> None:
     """Draw an episode."""
     from edgecache_env.reports.film import film  # Pillow and Matplotlib are slow to import.
@@ -27,7 +28,7 @@ def render(
             policies=policy,
             seed=seed,
             frames=frames,
-            settings=parse_settings(settings),
+            settings=parse_settings(settings, twist),
             on_frame=advance,
         )
     print(out)

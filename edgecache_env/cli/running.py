@@ -10,13 +10,21 @@ import typer
 
 from edgecache_env.benchmark.execution import DEFAULT_TIME_LIMIT, Machines
 from edgecache_env.benchmark.manifest import Manifest
-from edgecache_env.benchmark.metrics import find_metric
-from edgecache_env.benchmark.plan import DEFAULT_EPISODES, Sweep, plan_run, plan_suite
+from edgecache_env.benchmark.metrics import METRICS, find_metric
+from edgecache_env.benchmark.plan import DEFAULT_EPISODES, plan_run, plan_suite
 from edgecache_env.benchmark.run import run as carry_out
 from edgecache_env.benchmark.slot_store import read_slots
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.cli.options import Jobs, MetricName, Scheduler, TimeLimit
-from edgecache_env.cli.terminal import SetOption, parse_settings, parse_value, print_table, progress_bar
+from edgecache_env.cli.terminal import (
+    SetOption,
+    SweepOption,
+    TwistOption,
+    parse_settings,
+    parse_sweep,
+    print_table,
+    progress_bar,
+)
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.board import Board, boards_of
 from edgecache_env.reports.figures import figures_of, save_figures
@@ -53,9 +61,9 @@ def run(
     trace: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="Replay these requests; repeat for one file a cell.")
     ] = None,
-    sweep: Annotated[
-        list[str] | None, typer.Option(metavar="KEY=A,B,...", help="Run one setting at several values.")
-    ] = None,
+    twist: TwistOption = None,
+    sweep: SweepOption = None,
+    tuned: Annotated[Path | None, typer.Option(metavar="FILE", help="Use these knobs, from `edgecache tune`.")] = None,
     suite: Annotated[str | None, typer.Option(help=f"Use a leaderboard's ids and seeds: {', '.join(SUITES)}.")] = None,
     bound: Annotated[
         bool | None, typer.Option(help="Add the upper bound and the yardsticks; the default without --policy.")
@@ -72,30 +80,34 @@ def run(
     ] = False,
 ) -> None:
     """Run policies on the same episodes and rank them. Exits with 1 if a policy failed."""
-    changes = parse_settings(settings)
+    changes = parse_settings(settings, twist)
     if trace:
         changes["trace"] = trace if len(trace) > 1 else trace[0]
     if bound is None:
         bound = not policy
-    if metric:
-        find_metric(metric)  # Fail before the episodes are played.
     if keep_slots and not out:
         raise EdgeCacheError("--keep-slots needs a folder to keep them in; give --out.")
     if suite and (seeds or changes or sweep):
-        raise EdgeCacheError("A suite fixes its seeds and settings: leave out --seeds, --set, --trace and --sweep.")
+        raise EdgeCacheError(
+            "A suite fixes its seeds and settings: leave out --seeds, --set, --trace, --twist and --sweep."
+        )
 
     if suite:
-        asked = plan_suite(suite, ids=scenarios or (), policies=policy or (), bound=bound)
+        asked = plan_suite(suite, ids=scenarios or (), policies=policy or (), bound=bound, tuned=tuned)
     else:
         asked = plan_run(
             sources=scenarios or (),
             policies=policy or (),
             episodes=seeds,
             settings=changes,
-            sweep=_parse_sweep(sweep) if sweep else None,
+            sweep=parse_sweep(sweep),
             bound=bound,
+            tuned=tuned,
         )
     asked.keeps_slots = keep_slots
+    if metric:  # Fail before the episodes are played.
+        for stage in asked.scenarios.values():
+            find_metric(metric, stage.metrics)
 
     machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     with tempfile.TemporaryDirectory() as scratch:
@@ -118,26 +130,12 @@ def _show_progress(row_count: int, reused_count: int) -> AbstractContextManager[
     return progress_bar("Episodes", total=row_count, completed=reused_count)
 
 
-def _parse_sweep(sweeps: list[str]) -> Sweep:
-    """The sweep of `--sweep KEY=A,B,...`, which may be given only once."""
-    if len(sweeps) > 1:
-        raise EdgeCacheError("A run sweeps one setting; give --sweep once.")
-    text = sweeps[0]
-    setting, _, listed = text.partition("=")
-    # As one TOML array, the values may hold commas themselves. Bare words are not TOML, and are split at each comma.
-    values = parse_value(f"[{listed}]")
-    if not isinstance(values, list):
-        values = [parse_value(value.strip()) for value in listed.split(",")]
-    if not values:
-        raise EdgeCacheError(f"--sweep takes KEY=A,B,..., not {text!r}.")
-    return Sweep(setting.strip(), values)
-
-
 def _print_rankings(manifest: Manifest, boards: list[Board]) -> None:
     """Print each scenario's tables, and then the overall rank if there is one."""
     for board in boards:
+        own_columns = [metric.heading for name, metric in board.stage.metrics.items() if name not in METRICS]
         for table in scenario_tables(board):
-            print_table(table.only((*_PRINTED_COLUMNS, board.metric.heading)))
+            print_table(table.only((*_PRINTED_COLUMNS, board.metric.heading, *own_columns)))
     overall_rank = None if manifest.sweep else overall(boards, manifest.suite)
     if overall_rank:
         print_table(overall_rank.table)

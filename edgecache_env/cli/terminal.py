@@ -1,4 +1,4 @@
-"""What the commands share: `--set`, tables and progress bars."""
+"""What the commands share: `--set`, `--twist`, `--sweep`, tables and progress bars."""
 
 import tomllib
 from collections.abc import Callable, Iterable, Iterator
@@ -12,15 +12,29 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
+from edgecache_env.benchmark.sweeps import Sweep
 from edgecache_env.data.loading import is_several
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.tables import Table
+from edgecache_env.scenario.own_code import as_list_of_twists
 from edgecache_env.scenario.settings import DATA_SETTINGS
 
 _WIDTH_WHEN_PIPED = 400  # letters; enough that no table is folded
 
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; repeat for more.")
+]
+TwistOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--twist", metavar="MODULE:CLASS", help="Add your own twist, with any ,option=value; repeat for more."
+    ),
+]
+SweepOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--sweep", metavar="KEY=A,B,...", help="Several values of one setting, of prices.NAME, or of CLASS.OPTION."
+    ),
 ]
 
 
@@ -32,8 +46,8 @@ def parse_value(text: str) -> Any:
         return text
 
 
-def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
-    """The settings of each `--set KEY=VALUE`. Keys such as `NAME.PART` build up a dict under `NAME`."""
+def parse_settings(pairs: Iterable[str] | None, twists: list[str] | None = None) -> dict[str, Any]:
+    """The settings of each `--set KEY=VALUE` and `--twist`. Keys such as `NAME.PART` build up a dict under `NAME`."""
     settings: dict[str, Any] = {}
     for pair in pairs or ():
         key, equals, text = pair.partition("=")
@@ -49,7 +63,26 @@ def parse_settings(pairs: Iterable[str] | None) -> dict[str, Any]:
             settings[name][part] = value
         else:
             settings[name] = {part: value}
+    if twists:
+        settings["twists"] = [*as_list_of_twists(settings.get("twists")), *twists]
     return settings
+
+
+def parse_sweep(sweeps: list[str] | None) -> Sweep | None:
+    """The sweep of `--sweep KEY=A,B,...`, which may be given only once."""
+    if not sweeps:
+        return None
+    if len(sweeps) > 1:
+        raise EdgeCacheError("A run sweeps one setting; give --sweep once.")
+    text = sweeps[0]
+    setting, _, listed = text.partition("=")
+    # As one TOML array, the values may hold commas themselves. Bare words are not TOML, and are split at each comma.
+    values = parse_value(f"[{listed}]")
+    if not isinstance(values, list):
+        values = [parse_value(value.strip()) for value in listed.split(",")]
+    if not values:
+        raise EdgeCacheError(f"--sweep takes KEY=A,B,..., not {text!r}.")
+    return Sweep(setting.strip(), values)
 
 
 def print_table(table: Table) -> None:

@@ -31,7 +31,7 @@ def verify(
 ) -> None:
     """Replay a saved run. Exits with 1, naming the rows, if a score or an input has changed.
 
-    It runs the policies that the manifest names, so verify only runs whose code you trust.
+    It runs the policies, twists and world parts that the manifest names, so verify only runs whose code you trust.
     """
     manifest = located(Manifest.load(folder), folder)
     rows = read_rows(folder)

@@ -36,9 +36,11 @@ def fit(values: Settings, chosen: Settings, parts: Settings) -> Setup:
     Args:
         values: all the settings.
         chosen: those that the user gave, which the data may not contradict.
-        parts: the user's own world parts.
+        parts: the user's own world parts, but for those that `values` name.
     """
     sources = {key: values[key] for key in DATA_SETTINGS if values.get(key) is not None}
+    if values.get("named_parts"):
+        parts = dict(validate({"named_parts": values["named_parts"]}).named_parts) | parts
     _check_sources(values, sources, parts)
     values = dict(values)
     for part in parts:

@@ -20,12 +20,12 @@ from edgecache_env.loading.fitting import fit
 from edgecache_env.loading.inapplicable import refuse_inapplicable
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, checked_id, preset
+from edgecache_env.scenario.own_code import PARTS
 from edgecache_env.scenario.ranges import Ranges
 from edgecache_env.scenario.settings import DATA_SETTINGS, FLAGSHIP, Scenario
 from edgecache_env.scenario.validation import Settings
 
 FORMAT_VERSION = 1  # of scenario files
-_PARTS = ("layout", "mobility", "radio", "demand")
 _CAPACITIES = ("capacity", "capacity_mb")  # one quantity in two units
 
 ScenarioSource = str | os.PathLike[str] | Scenario | Setup | Mapping[str, Any]
@@ -56,8 +56,11 @@ def load_as_stored(source: ScenarioSource, settings: Mapping[str, Any]) -> Setup
 
 def _load_layers(source: ScenarioSource, settings: Mapping[str, Any]) -> tuple[Setup, set[str]]:
     """The setup, and the settings that the user named one by one, and not as part of a whole scenario."""
-    parts = {name: settings[name] for name in _PARTS if callable(settings.get(name))}
+    parts = {name: settings[name] for name in PARTS if callable(settings.get(name))}
     keywords = {key: _without_numpy(value) for key, value in settings.items() if key not in parts}
+    if isinstance(source, Setup):
+        named_as_text = dict(source.scenario.named_parts)
+        parts |= {name: part for name, part in source.parts.items() if name not in settings | named_as_text}
     scenario_keyword = keywords.pop("scenario", None) or {}
 
     chosen: Settings = {}  # what the user gave, as against what the preset does
@@ -66,9 +69,12 @@ def _load_layers(source: ScenarioSource, settings: Mapping[str, Any]) -> tuple[S
         layer = _with_plain_vary(layer)
         _check_not_fixed_and_varied(layer)
         chosen = _overlay(_no_longer_varied(chosen, fixed_by=layer), layer)
+        chosen = _with_parts_apart(chosen, layer)
         if not _is_whole_scenario(layer):
             named |= _names_in(layer)
     chosen = _with_plain_paths(chosen)
+    if chosen.get("named_parts"):
+        chosen["named_parts"] = [(name, spec) for name, spec in chosen["named_parts"] if name not in parts]
     return fit(_over_preset(chosen), chosen, parts), named
 
 
@@ -77,6 +83,31 @@ def read_trace(source: Any, /, **settings: Any) -> Trace:
     trace: Trace = load("trace", source, load_scenario(**settings))
     warn_of("trace", trace.reading)
     return trace
+
+
+def _with_parts_apart(settings: Settings, last_layer: Settings) -> Settings:
+    """The settings, with each world part that the last layer names as `module:Class` moved to `named_parts`.
+
+    A built-in model that the layer names takes the place of an earlier layer's part.
+    """
+    settings = dict(settings)
+    try:
+        named_parts = dict(settings.get("named_parts") or ())
+    except (TypeError, ValueError):
+        raise EdgeCacheError("Leave out named_parts, and name a part as in mobility='my_module:Commuters'.") from None
+    for name in PARTS:
+        value = last_layer.get(name)
+        if _names_code(value):
+            named_parts[name] = settings.pop(name)
+        elif name in last_layer and not _is_whole_scenario(last_layer):
+            named_parts.pop(name, None)
+    if named_parts or "named_parts" in settings:
+        settings["named_parts"] = [(name, named_parts[name]) for name in sorted(named_parts, key=str)]
+    return settings
+
+
+def _names_code(value: object) -> bool:
+    return isinstance(value, str) and ":" in value
 
 
 def _without_numpy(value: Any) -> Any:
@@ -146,8 +177,7 @@ def _read_file(path: Path) -> Settings:
     if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
         raise EdgeCacheError(f"{path} has version={version!r}; this release reads version {FORMAT_VERSION}.")
 
-    if "twists" in values:  # Opening someone's scenario file must never run their code.
-        raise EdgeCacheError(f"{path} names twists, but a scenario file cannot name code. Give --twist, or twists=.")
+    _refuse_code(path, values)
 
     for key in DATA_SETTINGS:
         if isinstance(values.get(key), str):
@@ -155,6 +185,17 @@ def _read_file(path: Path) -> Settings:
         elif is_several(values.get(key)):
             values[key] = [_data_path(path, key, name) for name in values[key]]
     return values
+
+
+def _refuse_code(path: Path, values: Settings) -> None:
+    """Opening someone's scenario file must never run their code."""
+    if "twists" in values:
+        raise EdgeCacheError(f"{path} names twists, but a scenario file cannot name code. Give --twist, or twists=.")
+    if "named_parts" in values or any(_names_code(values.get(name)) for name in PARTS):
+        raise EdgeCacheError(
+            f"{path} names a world part, but a scenario file cannot name code. "
+            "Give it as in --set mobility=my_module:Commuters, or as a keyword."
+        )
 
 
 def _data_path(scenario_file: Path, key: str, name: str) -> str:

@@ -74,10 +74,10 @@ class Board:
             raise no_requests_error(self.name)
         self.stage = self.stage.model_copy(update={"seeds": scored_seeds})
 
-    @property
+    @cached_property
     def metric(self) -> Metric:
         """The metric that it ranks by."""
-        return find_metric(self.asked_metric or self.stage.settings.metric)
+        return find_metric(self.asked_metric or self.stage.settings.metric, self.stage.metrics)
 
     @cached_property
     def failures(self) -> dict[str, list[str]]:
@@ -134,7 +134,7 @@ class Board:
         if not column:
             column = self.metric.column
             scale = self.metric.scale
-        values = np.array([[self.rows[key][column] for key in of_run] for of_run in self.keys(label)], float)
+        values = np.array([[self.rows[key].get(column) for key in of_run] for of_run in self.keys(label)], float)
         return by_sample(scale * values, self.samples)
 
     def warmup_jump(self, label: str) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.slot_store import Slots
-from edgecache_env.benchmark.slots import MEASURED, ratios
+from edgecache_env.benchmark.slots import SlotColumns
 from edgecache_env.benchmark.statistics import Estimate, by_sample, paired_estimate
 from edgecache_env.reports.board import Board, boards_of, failure_note, share_one_metric
 from edgecache_env.reports.curves import Curves
@@ -68,6 +68,9 @@ def _figures_of_one_metric(boards: list[Board], sweep: str | None, slots: Slots)
     figures = {}
     if sweep:
         figures["sweep"] = sweep_curves(boards, sweep)
+        owner, _, priced = sweep.partition(".")
+        if owner == "prices":
+            figures["trade-off"] = trade_off_curves(boards, priced)
     if slots:
         figures["over-time"] = time_curves(boards, slots)
     return {name: curves for name, curves in figures.items() if curves.points}
@@ -82,6 +85,9 @@ def axis_of(setting: str) -> str:
     """A setting's name in words, with its unit: `reach_m` gives "reach (m)"."""
     if setting in _AXIS_OF_SETTING:
         return _AXIS_OF_SETTING[setting]
+    owner, dot, name = setting.partition(".")
+    if dot:
+        return f"price of {axis_of(name)}" if owner == "prices" else axis_of(name)
     *words, suffix = setting.split("_")
     if suffix in _UNIT_OF_SUFFIX:
         return f"{' '.join(words)} ({_UNIT_OF_SUFFIX[suffix]})"
@@ -114,11 +120,36 @@ def sweep_curves(boards: list[Board], setting: str) -> Curves:
     return curves
 
 
+def trade_off_curves(boards: list[Board], priced: str) -> Curves:
+    """Each policy's objective against how much it uses of what has a price, with a point for each price."""
+    stage = boards[0].stage
+    objective = stage.metrics[stage.settings.objective_metric]
+    by_column = {metric.column: metric for metric in stage.metrics.values()}
+    amount = by_column.get(priced, Metric(priced, priced.replace("_", " "), unit="sum"))
+    curves = Curves(
+        title=f"{objective.words.capitalize()} against {amount.words}",
+        x_label=amount.heading,
+        y_label=objective.heading,
+        axes=(amount.axis, objective.axis),
+        note=failure_note(boards),
+    )
+    for board in boards:
+        for label in board.ranked:
+            used = amount.scale * float(board.measure(label, priced).mean())
+            if not math.isnan(used):  # A row keeps neither the requested bytes nor those of hits.
+                score = paired_estimate(board.measure(label, objective.column))
+                curves.add(board.shown(label), used, score, panel=board.stage.source)
+    curves.points = {series: dict(sorted(points.items())) for series, points in curves.points.items()}
+    return curves
+
+
 def time_curves(boards: list[Board], slots: Slots) -> Curves:
     """Each policy's metric against time, with a panel for each scenario."""
     metric = boards[0].metric
     if metric.column == "backhaul_bytes":
         metric = metric._replace(unit="MB a slot", scale=1e-6)
+    elif metric.column in boards[0].stage.measures:
+        metric = metric._replace(unit=f"{metric.unit} a slot")
     curves = Curves(
         title=f"{metric.words.capitalize()} over time",
         x_label="slot",
@@ -150,8 +181,11 @@ def _points_over_time(board: Board, label: str, slots: Slots, metric: Metric) ->
     bin_starts = np.arange(0, slot_count, math.ceil(slot_count / _MOST_POINTS))
     bin_ends = np.append(bin_starts[1:], slot_count)
     middles = (bin_starts + bin_ends - 1) / 2
+    columns = board.stage.slot_columns
     # [training runs, episodes, bins]
-    binned = np.array([[_by_bin(slots[key], bin_starts, metric) for key in of_run] for of_run in board.keys(label)])
+    binned = np.array(
+        [[_by_bin(slots[key], columns, bin_starts, metric) for key in keys] for keys in board.keys(label)]
+    )
 
     points = {}
     for index, middle in enumerate(middles.tolist()):
@@ -162,18 +196,18 @@ def _points_over_time(board: Board, label: str, slots: Slots, metric: Metric) ->
     return points
 
 
-def _by_bin(episode: FloatArray, bin_starts: IntArray, metric: Metric) -> FloatArray:
+def _by_bin(episode: FloatArray, columns: SlotColumns, bin_starts: IntArray, metric: Metric) -> FloatArray:
     """The metric in each bin of an episode's slots, [bins], or NaN where it has no value.
 
-    A ratio is that of the bin's sums. Backhaul and p95 delay are the mean of the slots' own.
+    A ratio is that of the bin's sums. Backhaul, p95 delay and a twist's measures are the mean of the slots' own.
 
     Args:
-        episode: [slots, `MEASURED`].
+        episode: [slots, columns].
     """
     bin_sums = np.add.reduceat(np.nan_to_num(episode), bin_starts)
-    sums = dict(zip(MEASURED, bin_sums.T, strict=True))
-    if metric.column not in MEASURED:
-        return np.asarray(ratios(sums)[metric.column])
-    has_value = ~np.isnan(episode[:, MEASURED.index(metric.column)])
+    sums = columns.by_name(bin_sums)
+    if metric.column not in sums:
+        return np.asarray(columns.ratios(sums)[metric.column])
+    has_value = ~np.isnan(columns.by_name(episode)[metric.column])
     counts = np.add.reduceat(has_value, bin_starts, dtype=int)
     return np.asarray(metric.scale * sums[metric.column] / np.where(counts > 0, counts, np.nan))

@@ -46,6 +46,7 @@ def merge_runs(folders: Sequence[Path]) -> Merged:
         missing_count = sum(key not in rows for key in keys)
         if missing_count:
             raise EdgeCacheError(f"{folder} lacks {missing_count} rows; its `edgecache run` command resumes it.")
+        _require_same_twists(_Run(folder, manifest), first)
         if not _may_join(manifest, first.manifest):
             raise EdgeCacheError(f"{folder} is of another suite or sweep than {first.folder}.")
         _require_slots_add_up(folder, manifest, rows, slots)
@@ -77,10 +78,34 @@ def merge_runs(folders: Sequence[Path]) -> Merged:
     return merged
 
 
+def _require_same_twists(run: _Run, first: _Run) -> None:
+    """A run must have the first's twists, prices and parts, with the same code, or some of those that the first has."""
+    has_changes = any(
+        stage.settings.is_twisted or stage.settings.named_code for stage in run.manifest.scenarios.values()
+    )
+    if has_changes and (run.manifest.suite or first.manifest.suite):
+        raise EdgeCacheError(f"{run.folder} has twists, prices or world parts, so it cannot join a board.")
+    ours = _problems_of(run.manifest)
+    theirs = _problems_of(first.manifest)
+    if not (ours <= theirs or theirs <= ours):
+        raise EdgeCacheError(
+            f"{run.folder} has other twists, prices or world parts than {first.folder}, or other code for them, "
+            "so they cannot be compared."
+        )
+
+
+def _problems_of(manifest: Manifest) -> set[tuple[object, ...]]:
+    """The twists, prices and parts of each of a run's scenarios, with the hashes of their code."""
+    return {
+        (stage.settings.twists, stage.settings.prices, stage.settings.named_parts, frozenset(stage.sources.values()))
+        for stage in manifest.scenarios.values()
+    }
+
+
 def _require_slots_add_up(folder: Path, manifest: Manifest, rows: Rows, slots: Slots) -> None:
     """A run's slots must be those of its rows, since they are also drawn for the runs that kept none."""
     for key, values in slots.items():
-        problem = sum_difference(values, rows[key], manifest.scenarios[key.scenario].settings.warmup_slots)
+        problem = sum_difference(values, rows[key], manifest.scenarios[key.scenario].slot_columns)
         if problem:
             raise EdgeCacheError(f"In {folder}, {key}: {problem}. Run it again into a new folder.")
 
@@ -96,7 +121,7 @@ def _conflict(merged: Merged, key: Key, row: Row, slots: FloatArray | None) -> s
     if columns:
         return f"{columns[0]} is {known[columns[0]]} against {row[columns[0]]}"
     if slots is not None and key in merged.slots:
-        return slot_difference(merged.slots[key], slots)
+        return slot_difference(merged.slots[key], slots, merged.manifest.scenarios[key.scenario].slot_columns)
     return ""
 
 
@@ -153,6 +178,8 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
     for what, ours in merged.episodes()._asdict().items():
         if ours != theirs[what]:
             raise EdgeCacheError(f"{where} has other {what} than in the runs before, so they cannot be compared.")
+    if set(merged.sources.values()) != set(stage.sources.values()):
+        raise EdgeCacheError(f"{where} has other code for its twists or parts than in the runs before.")
     if merged.stretches is None:  # Earlier releases did not count them.
         merged.stretches = stage.stretches
     if merged.windows != stage.windows or stage.stretches not in (None, merged.stretches):

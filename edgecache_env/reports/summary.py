@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edgecache_env.benchmark.metrics import METRICS, Metric
+from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.statistics import paired_estimate
+from edgecache_env.benchmark.sweeps import change_texts
 from edgecache_env.benchmark.warmup import FLAGGED_JUMP, SHORTEST_WARMUP
-from edgecache_env.benchmark.yardsticks import find_yardstick
+from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
 from edgecache_env.reports.board import Board, Standing
 from edgecache_env.reports.tables import Table
 
@@ -37,7 +38,7 @@ def scenario_tables(board: Board) -> Iterator[Table]:
 def _title(board: Board) -> str:
     """The scenario's name, with the user's settings that the name does not show, and the part of its trace."""
     title = board.name
-    changes = [f"{setting}={value}" for setting, value in board.stage.changes.items()]
+    changes = [text for setting, value in board.stage.changes.items() for text in change_texts(setting, value)]
     not_in_name = [change for change in changes if change not in board.name]
     if not_in_name:
         title += f" ({', '.join(not_in_name)})"
@@ -60,6 +61,11 @@ def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
     if suspects:
         note += f" Clearly above the bound, which suggests seeing the future: {', '.join(suspects)}."
     note += _warmup_note(board, labels)
+    note += _tuning_note(board, labels)
+    if board.stage.bound and board.stage.settings.is_twisted:
+        note += f" {LEFT_OUT_WHEN_TWISTED}"
+    elif board.stage.bound and "demand" in dict(board.stage.settings.named_parts):
+        note += " There is no upper bound, since the request law of your own demand is not known."
     table = _table_of(title, [_ranking_row(board, standing) for standing in standings], note)
     return table.only(table.header)
 
@@ -118,7 +124,9 @@ def _score_columns(board: Board, label: str) -> _TextRow:
 
 def _other_metrics(board: Board, label: str, shares: bool) -> _TextRow:
     """The means of the metrics that the board does not rank by: of those that are shares, or else of the rest."""
-    metrics = [metric for metric in METRICS.values() if metric.is_share == shares and metric != board.metric]
+    metrics = [
+        metric for metric in board.stage.metrics.values() if metric.is_share == shares and metric != board.metric
+    ]
     return {metric.heading: _mean_text(board, label, metric) for metric in metrics}
 
 
@@ -193,6 +201,19 @@ def _warmup_note(board: Board, labels: list[str]) -> str:
     if unchecked:
         note += f" Stored without a warm-up jump, and so not checked for one: {unchecked} of {len(labels)} policies."
     return note
+
+
+def _tuning_note(board: Board, labels: list[str]) -> str:
+    """A sentence for each other scenario that some of these policies' knobs were tuned for."""
+    labels_by_scenario: dict[str, list[str]] = {}
+    for label in labels:
+        tuned_for = board.stage.entries_of(label)[0].tuned_for
+        if tuned_for:
+            labels_by_scenario.setdefault(tuned_for, []).append(label)
+    return "".join(
+        f" Knobs tuned for {scenario}, and not for this scenario: {', '.join(tuned)}."
+        for scenario, tuned in labels_by_scenario.items()
+    )
 
 
 def _clearly_above_bound(board: Board, labels: list[str]) -> list[str]:

@@ -1,26 +1,29 @@
-"""The values of the settings `twists` and `prices`. Nothing here imports or runs a twist."""
+"""How a scenario names the user's own code: its twists and its world parts. Only `CodeSpec.load` imports any."""
 
 import json
-import math
+import pkgutil
 import re
-from collections.abc import Callable, Iterator, Mapping
+import sys
+from collections.abc import Callable, Mapping
 from functools import partial
-from numbers import Real
+from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, RootModel, model_validator
 from pydantic_core import core_schema
 
+from edgecache_env.errors import OwnCodeError
+
+PARTS = ("layout", "mobility", "radio", "demand")  # the settings that may name a world part
 _FORMS = "a class, a functools.partial of one, or text such as 'my_module:Stale,lifetime=8'"
 _COMMA_BEFORE_AN_OPTION = re.compile(r",(?=\s*[A-Za-z_]\w*\s*=)")  # Others, as in [1, 2], belong to a value.
 
 
 class CodeSpec:
-    """A twist with its options, before it is built. As text it is `module:Class,option=value`.
+    """A twist or a world part with its options, before it is built. As text it is `module:Class,option=value`.
 
     Attributes:
         name: `module:Class`.
-        options: the keywords that the class gets after the scenario.
+        options: the keywords that the class gets after its usual arguments.
         factory: the class itself, if it was given so. Otherwise it is imported by `name`.
     """
 
@@ -50,7 +53,7 @@ class CodeSpec:
     def _from_text(cls, text: str) -> "CodeSpec":
         name, *pairs = _COMMA_BEFORE_AN_OPTION.split(text)
         if ":" not in name or "," in name:
-            raise ValueError(f"a twist should be {_FORMS}")
+            raise ValueError("write it as module:Class, and any options after that as in ,lifetime=8")
         options = {}
         for pair in pairs:
             option, _, value = pair.partition("=")
@@ -63,6 +66,27 @@ class CodeSpec:
     def class_name(self) -> str:
         """Its name without the module."""
         return self.name.partition(":")[2]
+
+    @property
+    def module_name(self) -> str:
+        """Its module's name."""
+        return self.name.partition(":")[0]
+
+    def load(self) -> Any:
+        """The class or function itself. Its module may lie in the working directory."""
+        if self.factory is not None:
+            return self.factory
+        if str(Path.cwd()) not in sys.path:  # A console script, unlike `python -m`, leaves it out.
+            sys.path.append(str(Path.cwd()))
+        try:
+            return pkgutil.resolve_name(self.name)
+        except (Exception, SystemExit) as error:  # Whatever the user's module raises as it is imported.
+            hint = " Leave out the .py." if ".py:" in self.name else ""
+            raise OwnCodeError(f"{self.name} cannot be loaded: {type(error).__name__}: {error}.{hint}") from error
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Build it, with its options after these arguments."""
+        return self.load()(*arguments, **self.options)
 
     def __str__(self) -> str:
         pairs = [f"{option}={_text_of(value)}" for option, value in self.options.items()]
@@ -117,36 +141,3 @@ def _text_of(value: Any) -> str:
 def _plain(value: Any) -> Any:
     """What JSON cannot write: NumPy's values as Python's, and all else by its `repr`."""
     return value.tolist() if hasattr(value, "tolist") else repr(value)
-
-
-class Prices(RootModel[dict[str, float]]):
-    """What each unit of a measure or a total costs, in the objective's unit, by its name."""
-
-    model_config = ConfigDict(frozen=True)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _read(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
-            raise ValueError("should give a price for each name, as in {'fetches': 0.5}")
-        for name, price in given.items():
-            if isinstance(price, bool) or not isinstance(price, Real) or not math.isfinite(price):
-                raise ValueError(f"the price of {name} should be a number")
-        return {name: given[name] for name in sorted(given, key=str)}
-
-    def __hash__(self) -> int:
-        return hash(tuple(self.root.items()))
-
-    def __iter__(self) -> Iterator[str]:  # type: ignore[override]
-        return iter(self.root)
-
-    def __len__(self) -> int:
-        return len(self.root)
-
-    def __getitem__(self, name: str) -> float:
-        return self.root[name]
-
-
-def none_if_empty(given: Any) -> Any:
-    """The setting `prices`, where an empty table means none."""
-    return None if isinstance(given, Mapping) and not given else given

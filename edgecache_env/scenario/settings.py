@@ -8,8 +8,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
+from edgecache_env.scenario.own_code import CodeSpec, as_list_of_twists
+from edgecache_env.scenario.prices import Prices, none_if_empty
 from edgecache_env.scenario.ranges import Ranges
-from edgecache_env.scenario.own_code import Prices, CodeSpec, as_list_of_twists, none_if_empty
 from edgecache_env.support.arrays import FloatArray
 
 FLAGSHIP = "EdgeCache-v0"
@@ -91,6 +92,8 @@ class Scenario(BaseModel):
     vary: Ranges | None = None
     twists: Annotated[tuple[CodeSpec, ...], BeforeValidator(as_list_of_twists)] = ()
     prices: Annotated[Prices | None, BeforeValidator(none_if_empty)] = None
+    # Loading moves a world part here from its own setting, if that names it as text.
+    named_parts: tuple[tuple[Literal["layout", "mobility", "radio", "demand"], CodeSpec], ...] = ()
 
     # Topology
     area_m: Positive = 400.0
@@ -320,9 +323,19 @@ class Scenario(BaseModel):
         return max(float(max(end) if isinstance(end, list | tuple) else end) for end in self.ends(name))
 
     @property
-    def metric(self) -> str:
+    def objective_metric(self) -> str:
         """The measure of an episode that the `objective` stands for."""
         return {"delay": "delay_saved", "hits": "hit_ratio", "byte-hits": "byte_hit_ratio"}[self.objective]
+
+    @property
+    def metric(self) -> str:
+        """The measure of an episode that ranks: the objective's, or with prices `net_score`."""
+        return "net_score" if self.prices else self.objective_metric
+
+    @property
+    def named_code(self) -> list[CodeSpec]:
+        """The twists, and the world parts that are named as text."""
+        return [*self.twists, *(spec for _, spec in self.named_parts)]
 
     def price_of(self, name: str) -> float:
         """What one unit of a total or a measure costs, in the objective's unit; 0 if it has no price."""

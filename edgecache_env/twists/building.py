@@ -1,7 +1,5 @@
 """From the settings `twists` and `prices` to built twists, and to what they add to the problem."""
 
-import pkgutil
-import sys
 import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,9 +8,9 @@ from typing import Any
 
 from gymnasium import spaces
 
-from edgecache_env.errors import EdgeCacheError, TwistError, unknown_name
-from edgecache_env.scenario.settings import Scenario
+from edgecache_env.errors import EdgeCacheError, OwnCodeError, TwistError, unknown_name
 from edgecache_env.scenario.own_code import CodeSpec
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation import observation, totals
 from edgecache_env.twists.twist import Twist
 
@@ -26,7 +24,8 @@ _TAKEN_NAMES = {
     *totals.ALL_NAMES,
     *("delay_saved", "net_score", "hit_ratio", "byte_hit_ratio", "mean_delay", "p95_delay", "backhaul", CHARGES),
     *("scenario", "policy", "run", "seed", "slot", "slots", "scored", "part", "failure", "bound", "measures"),
-    *("decision_ms", "solver_gap", "requests_hash", "episode", "final_obs", "final_info", "terminal_observation"),
+    *("decision_ms", "solver_gap", "requests_hash", "warmup_jump"),
+    *("episode", "final_obs", "final_info", "terminal_observation"),
 }
 
 
@@ -101,22 +100,17 @@ def build_twists(scenario: Scenario) -> list[Twist]:
         twist_class = find_twist(spec)
         try:
             twists.append(twist_class(scenario, **spec.options))
-        except Exception as error:  # Whatever the user's code raises.
+        except (Exception, SystemExit) as error:  # Whatever the user's code raises.
             raise failure_of(spec, "__init__", error) from error
     return twists
 
 
 def find_twist(spec: CodeSpec) -> type[Twist]:
-    """A twist's class. Its module may lie in the working directory."""
-    found = spec.factory
-    if found is None:
-        if str(Path.cwd()) not in sys.path:  # A console script, unlike `python -m`, leaves it out.
-            sys.path.append(str(Path.cwd()))
-        try:
-            found = pkgutil.resolve_name(spec.name)
-        except Exception as error:  # Whatever the user's module raises as it is imported.
-            hint = " Leave out the .py." if ".py:" in spec.name else ""
-            raise twist_error(spec, f"cannot be loaded: {type(error).__name__}: {error}.{hint}") from error
+    """A twist's class."""
+    try:
+        found = spec.load()
+    except OwnCodeError as error:
+        raise TwistError(f"The twist {error}") from error.__cause__
     if not (isinstance(found, type) and issubclass(found, Twist)):
         raise twist_error(spec, "is not a subclass of edgecache_env.Twist.")
     return found

@@ -8,8 +8,8 @@ import numpy as np
 from gymnasium import spaces
 
 from edgecache_env.errors import EdgeCacheError, TwistError
-from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.own_code import CodeSpec
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation import totals
 from edgecache_env.simulation.placement import as_scores, has_nan
 from edgecache_env.simulation.serving import FIRST_ENV

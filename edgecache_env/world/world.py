@@ -1,11 +1,12 @@
 """One episode's world, put together from its parts and made a block of slots at a time."""
 
+import traceback
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import EdgeCacheError, OwnCodeError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
@@ -50,12 +51,38 @@ class World:
 
     def __init__(self, setup: Setup, seed: int) -> None:
         setup = setup.drawn(seed)
-        scenario = setup.scenario
         self.seed = seed
-        self.scenario = scenario
+        self.scenario = setup.scenario
         self._own_parts = setup.parts
-        self._slots_left = scenario.slots + 1  # The final observation needs one more.
+        self._slots_left = self.scenario.slots + 1  # The final observation needs one more.
+        try:
+            self._build(setup, seed)
+        except Exception as error:
+            self._blame_named_parts(error)
+            raise
 
+    def advance(self, most: int) -> Block:
+        """The next `most` slots, or those that are left. The last lies one past the episode's end."""
+        try:
+            return self._next_block(most)
+        except Exception as error:
+            self._blame_named_parts(error)
+            raise
+
+    def _blame_named_parts(self, error: Exception) -> None:
+        """Where the scenario names world parts, raise their failure as such, so that no run blames it on a policy."""
+        if not self.scenario.named_parts or isinstance(error, OwnCodeError):
+            return
+        names = " or ".join(f"{part}={spec.name}" for part, spec in self.scenario.named_parts)
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        cause = str(error)
+        if not isinstance(error, EdgeCacheError):
+            cause = f"{type(error).__name__}: {error} ({last.filename}, line {last.lineno})"
+        raise OwnCodeError(f"The world part {names} failed: {cause}") from error
+
+    def _build(self, setup: Setup, seed: int) -> None:
+        """Build the parts, and draw all that lasts the episode."""
+        scenario = self.scenario
         cell_positions = self._place_cells(seed)
         self._mobility = self._build_mobility(setup, seed)
         # The first slot is drawn early, since radio and demand start from it.
@@ -90,8 +117,7 @@ class World:
             self.cluster = np.full(scenario.cells, -1)
         self._routing_rng = stream_of(seed, "routing") if scenario.routing == "spread" else None
 
-    def advance(self, most: int) -> Block:
-        """The next `most` slots, or those that are left. The last lies one past the episode's end."""
+    def _next_block(self, most: int) -> Block:
         scenario = self.scenario
         slots = min(most, self._slots_left)
         self._slots_left -= slots

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import EdgeCacheError, TwistError
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, Observation
-from edgecache_env.twists.building import observation_space
+from edgecache_env.twists.building import Additions, observation_space, refuse_further_actions
 from edgecache_env.wrappers.swaps import FEATURE_LIMIT, FETCH, GAIN, SWAP_FEATURES, Offers
 
 
@@ -120,3 +120,37 @@ class SwapCount(Swap):
             raise EdgeCacheError(f"The action should be a whole number from 0 to {self.scenario.cells}.")
         decisions = counts[:, None] - self._rank  # above 0 for the best `count` cells
         return self._offers.scores(decisions)
+
+
+def with_twists(adapter: ActionAdapter) -> ActionAdapter:
+    """The adapter, made to pass on the entries that the scenario's twists add. A second action is refused."""
+    scenario = adapter.scenario
+    refuse_further_actions(scenario, what="an action wrapper")
+    entries = Additions.of(scenario).entries
+    if not entries or isinstance(adapter, Binary):  # That one shows the whole observation.
+        return adapter
+    return _WithTwistEntries(adapter, entries)
+
+
+class _WithTwistEntries(ActionAdapter):
+    """Another adapter, whose observation has the twists' entries beside its own."""
+
+    def __init__(self, adapter: ActionAdapter, entries: dict[str, spaces.Box]) -> None:
+        super().__init__(adapter.scenario)
+        self._adapter = adapter
+        self._names = list(entries)
+        own = adapter.observation_space.spaces
+        for name in entries:
+            if name in own:
+                raise TwistError(f"A twist has {name!r} in `entries`, but this wrapper has an entry of that name.")
+        self.action_space = adapter.action_space
+        self.observation_space = spaces.Dict({**own, **entries})
+
+    def reset(self) -> None:
+        self._adapter.reset()
+
+    def observe(self, observation: Observation) -> Observation:
+        return self._adapter.observe(observation) | {name: observation[name] for name in self._names}
+
+    def scores(self, actions: Any) -> FloatArray:
+        return self._adapter.scores(actions)

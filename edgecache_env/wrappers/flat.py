@@ -51,32 +51,52 @@ def flatten_space(space: spaces.Space[Any], dtype: DTypeLike | None = None) -> s
     return spaces.Box(low, high, dtype=low.dtype.type)
 
 
+def can_flatten(space: spaces.Space[Any]) -> bool:
+    """Whether a space is a `Box`, or a `Dict` of them."""
+    return all(isinstance(entry, spaces.Box) for entry in entry_spaces(space))
+
+
+def unflatten_action(action: Any, space: spaces.Space[Any], batch_size: int | None = None) -> Any:
+    """A flat action, or a batch of them, in the form of `space`, which is a `Box` or a `Dict` of them."""
+    batch_shape = () if batch_size is None else (batch_size,)
+    if isinstance(space, spaces.Box):
+        return as_scores(action, (*batch_shape, math.prod(space.shape))).reshape(batch_shape + space.shape)
+    shapes = [box.shape for box in entry_spaces(space)]
+    numbers = as_scores(action, (*batch_shape, sum(math.prod(shape) for shape in shapes)))
+    decisions = {}
+    start = 0
+    for name, shape in zip(entry_names(space), shapes, strict=True):
+        end = start + math.prod(shape)
+        decisions[name] = numbers[..., start:end].reshape(batch_shape + shape)
+        start = end
+    return decisions
+
+
 class Flattening:
     """The flat form of an observation space and an action space, in float32, with the conversions for each step.
 
-    Only a `Box` action is flattened. Any other stays as it is.
+    An action that is a `Box`, or a `Dict` of them, is flattened. A discrete one stays as it is.
     """
 
     def __init__(self, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
-        if not all(isinstance(entry, spaces.Box) for entry in entry_spaces(observations)):
+        if not can_flatten(observations):
             raise EdgeCacheError("Flat takes an observation that is a Box, or a Dict of them.")
+        if isinstance(actions, spaces.Dict) and not can_flatten(actions):
+            raise EdgeCacheError(
+                "Flat can join a twist's actions with the scores only if each is a Box. "
+                "For a choice, let the twist take a Box of likings, and pick the largest."
+            )
         self._names = entry_names(observations)
         self.observation_space = flatten_space(observations, np.float32)
-
-        self._action_shape: tuple[int, ...] | None = None
-        self.action_space = actions
-        if isinstance(actions, spaces.Box):
-            self._action_shape = actions.shape
-            self.action_space = flatten_space(actions, np.float32)
+        self._original_actions = actions if can_flatten(actions) else None
+        self.action_space = flatten_space(actions, np.float32) if can_flatten(actions) else actions
 
     def observation(self, observation: Any, batch_size: int | None = None) -> Array:
         """The flat form of an observation, or of a batch of them."""
         return flatten(observation, self._names, np.float32, batch_size)
 
     def action(self, action: Any, batch_size: int | None = None) -> Any:
-        """A flat action, or a batch of them, in the shape that the environment takes."""
-        if self._action_shape is None:
+        """A flat action, or a batch of them, in the form that the environment takes."""
+        if self._original_actions is None:
             return action
-        batch_shape = () if batch_size is None else (batch_size,)
-        scores = as_scores(action, (*batch_shape, math.prod(self._action_shape)))
-        return scores.reshape(batch_shape + self._action_shape)
+        return unflatten_action(action, self._original_actions, batch_size)

@@ -6,7 +6,7 @@ import gymnasium as gym
 
 from edgecache_env.env import scenario_of
 from edgecache_env.support.arrays import Array, Observation
-from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount
+from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount, with_twists
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
 from edgecache_env.wrappers.flat import Flattening
@@ -21,6 +21,7 @@ class _AdapterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
     def __init__(self, env: gym.Env[Any, Any], adapter: ActionAdapter, **arguments: Any) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, **arguments)
         gym.Wrapper.__init__(self, env)
+        adapter = with_twists(adapter)
         self._adapter = adapter
         self.action_space = adapter.action_space
         self.observation_space = adapter.observation_space
@@ -93,7 +94,10 @@ class DownloadActions(_AdapterWrapper):
 
 
 class Flat(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Makes the observation one 1-D `Box`, and a `Box` action 1-D. It also goes around the other wrappers."""
+    """Makes the observation one 1-D `Box`, and a `Box` action 1-D. It also goes around the other wrappers.
+
+    Where a twist adds decisions that are each a `Box`, they and the scores become one `Box`.
+    """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)

@@ -8,7 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from edgecache_env.env import scenario_of
 from edgecache_env.support.arrays import Array, IntArray, Observation
-from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount
+from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount, with_twists
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.flat import Flattening
 
@@ -22,6 +22,7 @@ class AdapterWrapper(VectorWrapper):
 
     def __init__(self, env: Batched, adapter: ActionAdapter) -> None:
         super().__init__(env)
+        adapter = with_twists(adapter)
         self._adapter = adapter
         self.single_action_space = adapter.action_space
         self.single_observation_space = adapter.observation_space

@@ -69,7 +69,11 @@ def test_a_nan_in_one_copy_moves_none_and_a_deep_copy_goes_on_alike():
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [({"num_envs": 10**5}, "100000 environments"), ({"threads": 0}, "threads"), ({"autoreset_mode": "samestep"}, "SameStep")],
+    [
+        ({"num_envs": 10**5}, "100000 environments"),
+        ({"threads": 0}, "threads"),
+        ({"autoreset_mode": "samestep"}, "SameStep"),
+    ],
 )
 def test_a_bad_batch_is_refused(arguments, cause):
     with pytest.raises(EdgeCacheError, match=cause):

@@ -17,6 +17,7 @@ from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_env import EdgeCacheEnv, EdgeCacheError, Snapshot
 from edgecache_env.benchmark.evaluation import seed_list
 from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.planning.estimate import revealed_law
@@ -60,6 +61,8 @@ def episode_bound(scenario: Scenario, seed: int, samples: int | None = None) -> 
 
 def _has_bound(scenario: Scenario) -> bool:
     """Whether the bound is valid, whatever `vary` draws."""
+    if scenario.is_twisted or "demand" in dict(scenario.named_parts):
+        return False
     return holds_for_every_draw(is_exact, scenario) and holds_for_every_draw(is_listable, scenario)
 
 
@@ -102,6 +105,8 @@ def bound(
         samples: slots solved in each episode; 8 by default, or 2 in large scenarios.
     """
     setup = load_setup(scenario, **settings)
+    if setup.scenario.is_twisted:
+        raise EdgeCacheError(LEFT_OUT_WHEN_TWISTED)
     if "demand" in setup.parts:
         raise EdgeCacheError("There is no bound for a demand of your own, since its request law is not known.")
     if not _has_bound(setup.scenario):

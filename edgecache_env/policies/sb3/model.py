@@ -29,6 +29,7 @@ from edgecache_env.policies.sb3.steps import FrameStack, Step, apply_steps
 from edgecache_env.policies.sb3.training import TrainingWrappers
 from edgecache_env.support.arrays import Array
 from edgecache_env.wrappers.adapters import ActionAdapter, Swap
+from edgecache_env.wrappers.flat import unflatten_action
 
 # From an observation to the mask of the actions that are allowed.
 MaskFunction = Callable[[Any], Any]
@@ -90,7 +91,7 @@ class Model:
             adapter=pipeline.adapter,
             steps=steps,
             masks=masks,
-            action_shape=pipeline.action_space.shape if action_is_flat else None,
+            unflattened_actions=pipeline.action_space if action_is_flat else None,
             statistics_file=statistics if isinstance(statistics, str | Path) else None,
         )
 
@@ -241,7 +242,7 @@ class ModelPolicy:
         adapter: the action adapter that it was trained behind, if the environment lacks it.
         steps: those that flatten, stack and normalize the observation.
         masks: gives the action masks, from the observation as it is before `steps`.
-        action_shape: the shape to give the model's action if that is flat, or else None.
+        unflattened_actions: the space to put the model's action into if that is flat, or else None.
         statistics_file: the file that its statistics came from, for a run to record.
     """
 
@@ -249,7 +250,7 @@ class ModelPolicy:
     adapter: ActionAdapter | None
     steps: Sequence[Step]
     masks: MaskFunction | None
-    action_shape: tuple[int, ...] | None
+    unflattened_actions: gym.Space[Any] | None
     statistics_file: str | Path | None
 
     def __post_init__(self) -> None:
@@ -272,8 +273,8 @@ class ModelPolicy:
         if self.adapter:
             observation = self.adapter.observe_one(observation)
         action = self._predict(observation)
-        if self.action_shape is not None:
-            action = np.reshape(action, self.action_shape)
+        if self.unflattened_actions is not None:
+            action = unflatten_action(np.ravel(action), self.unflattened_actions)
         if self.adapter:
             return self.adapter.scores_one(action)
         return action

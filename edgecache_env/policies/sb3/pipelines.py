@@ -15,10 +15,10 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.context import PolicyContext
 from edgecache_env.policies.sb3.observations import arrays_of, bound_of, shapes_of, size_of
 from edgecache_env.policies.sb3.steps import Flatten, FrameStack, Step, VecFrameStack, apply_steps
-from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount
+from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCount, with_twists
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
-from edgecache_env.wrappers.flat import entry_names, flatten, flatten_space
+from edgecache_env.wrappers.flat import can_flatten, entry_names, flatten, flatten_space
 
 # From a wrapper's name to the name of the step that stands in for it.
 _STEP_NAMES = {
@@ -105,7 +105,8 @@ def _most_like_training(names: Sequence[str], trained_behind: Sequence[str]) -> 
 
 def _possible_adapters(context: PolicyContext, model_actions: spaces.Space[Any]) -> list[ActionAdapter]:
     """The action adapters that could be put on the context's environment."""
-    if not context.has_original_spaces:
+    has_second_action = isinstance(context.action_space, spaces.Dict)
+    if not context.has_original_spaces or has_second_action:
         return []
     scenario = context.scenario
     adapters = [Swap(scenario), Swap(scenario, continuous=True), SwapCount(scenario), Binary(scenario)]
@@ -113,13 +114,13 @@ def _possible_adapters(context: PolicyContext, model_actions: spaces.Space[Any])
         adapters.append(Evict(scenario, candidates=int(model_actions.n) - 1))
     if scenario.is_queued:
         adapters.append(Downloads(scenario))
-    return adapters
+    return [with_twists(adapter) for adapter in adapters]
 
 
 def _is_same_or_flat(actions: spaces.Space[Any], model_actions: spaces.Space[Any]) -> bool:
     if actions == model_actions:
         return True
-    return isinstance(actions, spaces.Box) and flatten_space(actions) == model_actions
+    return can_flatten(actions) and flatten_space(actions, np.float32) == model_actions
 
 
 def _possible_steps(space: spaces.Space[Any], target: spaces.Space[Any]) -> Iterator[list[Step]]:

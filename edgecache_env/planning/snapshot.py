@@ -1,13 +1,17 @@
 """An observation in physical units and plain numbers."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
+from edgecache_env.errors import unknown_name
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray, Observation
+
+Objective = Literal["delay", "hits", "byte-hits"]
+_OBJECTIVES = get_args(Objective)
 
 _LARGEST_EXPONENT = 600  # e to this power is still finite.
 
@@ -32,11 +36,18 @@ class Snapshot:
     """An observation in physical units and plain numbers. Each entry is worked out when it is first read.
 
     On a batched observation, all but `requests`, `new_files` and `sinr` have the env as a first axis.
+
+    Args:
+        objective: what a planner that is given this snapshot plans for. Pass `scenario.objective` to plan for what is
+            scored. It changes none of the entries here, only the snapshot's `Payoffs`.
     """
 
-    def __init__(self, scenario: Scenario, observation: Observation) -> None:
+    def __init__(self, scenario: Scenario, observation: Observation, objective: Objective = "delay") -> None:
+        if objective not in _OBJECTIVES:
+            raise unknown_name("objective", objective, _OBJECTIVES)
         self.scenario = scenario
         self.observation = observation
+        self.objective = objective
 
     def numbers(self, name: str, count: int) -> IntArray:
         """The numbers, such as users or files, in an entry that shows n as (n + 1) ÷ `count`; −1 stands for none."""

@@ -1,10 +1,11 @@
-"""The delay that each copy saves, given what the other cells hold: the most useful input that a learner can get."""
+"""What each copy gains, given what the other cells hold: the most useful input that a learner can get."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from edgecache_env.errors import EdgeCacheError
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.planning.routes import Routes
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.settings import Scenario
@@ -14,7 +15,7 @@ from edgecache_env.support.compiled import kernel, lean_kernel
 _VECTOR_LENGTH = 16  # the most numbers that one vector instruction takes
 
 
-def copy_values(snapshot: Snapshot, popularity: FloatArray) -> FloatArray:
+def copy_values(snapshot: Snapshot, popularity: FloatArray, payoffs: Payoffs | None = None) -> FloatArray:
     """The value of each copy: the seconds per byte that it would save in a slot, if every user asked once.
 
     That is beyond what the other cells' copies save. For a file held or on its way, it is what dropping the file
@@ -23,23 +24,27 @@ def copy_values(snapshot: Snapshot, popularity: FloatArray) -> FloatArray:
     Args:
         popularity: [communities, files]. For a batched snapshot it is several guesses at once,
             [envs, guesses, communities, files].
+        payoffs: the snapshot's, to get the values in its objective's unit per byte instead of in seconds.
 
     Returns:
         [cells, files], or [envs, guesses, cells, files].
     """
     scenario = snapshot.scenario
     popularity = np.ascontiguousarray(popularity, np.float32)
-    cache, origin, server = Routes.of(snapshot)
+    cache, origin, server = Routes.of(snapshot) if payoffs is None else payoffs.routes
     community = snapshot.observation["user_community"]
     placement = snapshot.observation["wanted" if scenario.is_queued else "placement"]
     _check_shapes(scenario, placement, popularity)
     is_batch = placement.ndim > 2
     if is_batch:
-        return _copy_values(cache, origin, server, community, placement, popularity)
-    values = _copy_values(
-        cache[None], origin[None], server[None], community[None], placement[None], popularity[None, None]
-    )
-    return np.asarray(values[0, 0])
+        values = _copy_values(cache, origin, server, community, placement, popularity)
+    else:
+        values = _copy_values(
+            cache[None], origin[None], server[None], community[None], placement[None], popularity[None, None]
+        )
+    if payoffs is not None:
+        values *= payoffs.size_factor[..., None, None, :]
+    return values if is_batch else np.asarray(values[0, 0])
 
 
 def _check_shapes(scenario: Scenario, placement: Array, popularity: FloatArray) -> None:

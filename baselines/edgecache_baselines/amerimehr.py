@@ -2,7 +2,8 @@
 Heterogeneous Networks".
 
 Departures: line 3 of Algorithm 1 reads < C; at unequal sizes the choice is by gain per byte; and a cell that
-is slower than the origin gains nothing, where the paper assumes that none is.
+is slower than the origin gains nothing, where the paper assumes that none is. As a policy, it gains by the
+scenario's objective, where the paper has only delay.
 """
 
 from dataclasses import dataclass
@@ -28,7 +29,7 @@ def flexible_greedy(
     flexibility: int = 1,
     zipf: float | None = None,
 ) -> BoolArray:
-    """Amerimehr et al.'s Algorithm 1: add the copy that saves the most expected delay, until the caches are full.
+    """Amerimehr et al.'s Algorithm 1: add the copy with the largest expected gain, until the caches are full.
 
     The saving is at least half the best possible at equal sizes, when the fastest source serves and there is
     no congestion or fetch cost. All files have one origin here.
@@ -75,7 +76,7 @@ def _request_law(popularity: ArrayLike, users: int) -> RequestLaw:
 
 @dataclass
 class FlexibleGreedy(Planner):
-    """Adds the copy that saves the most expected delay, until the caches are full (Amerimehr et al.)."""
+    """Adds the copy with the largest expected gain, until the caches are full (Amerimehr et al.)."""
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
         return plan_greedily(snapshot, law, keep_ties=self.keep_ties)

@@ -1,5 +1,6 @@
 """The base classes of the baselines: `Baseline`, and its two kinds, `Follower` and `Planner`."""
 
+import inspect
 import math
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass, fields
@@ -9,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from edgecache_baselines.knobs import Limit, fetching_has_a_cost, hides_popularity, improved, knob
-from edgecache_baselines.tuned import tuned_options
+from edgecache_baselines.tuned import is_ours, tuned_options
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
-from edgecache_env.planning.routes import Routes
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.scenario.settings import Count, NonNegative, Positive, Share
 from edgecache_env.simulation.placement import chosen_by
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray, Observation
@@ -77,8 +78,10 @@ class Baseline(ABC):
     @classmethod
     def defaults(cls, scenario: Scenario) -> dict[str, Any]:
         """The knobs tuned for the scenario's id, which `make_policy` passes unless told otherwise."""
-        borrowed = cls.borrows_from.defaults(scenario) if cls.borrows_from else {}
-        return borrowed | tuned_options(cls.__name__, scenario)
+        # A user's subclass borrows only if it says so itself. Otherwise tuned values would hide its own defaults.
+        lender = cls.borrows_from if is_ours(cls) else vars(cls).get("borrows_from")
+        borrowed = lender.defaults(scenario) if lender else {}
+        return borrowed | tuned_options(cls, scenario)
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:
@@ -88,7 +91,11 @@ class Baseline(ABC):
     @classmethod
     def earlier_options(cls) -> dict[str, Any]:
         """For each option that came after the baseline's release, the value with which it plays as it did before."""
-        return {option.name: option.metadata["earlier"] for option in fields(cls) if "earlier" in option.metadata}
+        earlier = {option.name: option.metadata["earlier"] for option in fields(cls) if "earlier" in option.metadata}
+        # A subclass with an `__init__` of its own may not take them all.
+        parameters = inspect.signature(cls).parameters
+        takes_any = any(parameter.kind == parameter.VAR_KEYWORD for parameter in parameters.values())
+        return {name: value for name, value in earlier.items() if takes_any or name in parameters}
 
     def __post_init__(self) -> None:
         self.reset()
@@ -100,13 +107,32 @@ class Baseline(ABC):
 
     def act(self, observation: Observation) -> Array:
         """The action for the coming slot: float32 scores, [cells, files]."""
-        scores = self.decide(Snapshot(self.scenario, observation))
+        scores = self.decide(self._snapshot_of(observation))
         self.slot += 1
         return np.array(scores, np.float32)
+
+    def _snapshot_of(self, observation: Observation) -> Snapshot:
+        return Snapshot(self.scenario, observation)
 
     @abstractmethod
     def decide(self, snapshot: Snapshot) -> Array:
         """Scores in [−1, 1], or a placement, [cells, files]."""
+
+
+@dataclass
+class ObjectiveAware(Baseline):
+    """A baseline that weighs hits and fetches, by the `Payoffs` of the snapshots that it is given.
+
+    Args:
+        follows_objective: play for the scenario's objective. Otherwise it plays for delay, whatever is scored.
+    """
+
+    _: KW_ONLY
+    follows_objective: bool = improved(True, earlier=False)
+
+    def _snapshot_of(self, observation: Observation) -> Snapshot:
+        objective = self.scenario.objective if self.follows_objective else "delay"
+        return Snapshot(self.scenario, observation, objective)
 
 
 @dataclass
@@ -141,7 +167,7 @@ class Follower(Baseline):
 
 
 @dataclass
-class Planner(Baseline):
+class Planner(ObjectiveAware):
     """A baseline that solves for a whole placement, on the true popularity or else on an estimate of it.
 
     To plan on a prediction of your own, set `estimator` to any `Predictor` in `reset`.
@@ -169,6 +195,15 @@ class Planner(Baseline):
     keep_bonus: NonNegative = knob(0.0, [0.0, 0.1, 0.3, 0.6, 1.0, 2.0, 4.0, 8.0, 16.0, 50.0, 200.0], _queues_fetches)
     keep_ties: bool = improved(True, earlier=False)
 
+    @classmethod
+    def defaults(cls, scenario: Scenario) -> dict[str, Any]:
+        """The knobs tuned for the scenario's id, but it solves in every slot where the objective makes fetches free."""
+        tuned = super().defaults(scenario)
+        # The ids are tuned for delay, where a longer period saves fetches.
+        if "period" in tuned and scenario.objective != "delay" and not fetching_has_a_cost(scenario):
+            tuned["period"] = 1
+        return tuned
+
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         # The last solve's ranking of the files, which keeps the order of the downloads until the next. At first, none.
@@ -183,7 +218,7 @@ class Planner(Baseline):
 
         law = self.estimator.law(snapshot)
         plan = self.solve(snapshot, law)
-        if self.frugal and fetching_has_a_cost(self.scenario):
+        if self.frugal and fetching_has_a_cost(self.scenario, snapshot.objective):
             plan = _without_useless_fetches(plan, snapshot, law)
         if self.keep_bonus or self.scenario.is_queued:
             self._priority = _ranked_by_local_demand(plan, snapshot, law, self.keep_bonus)
@@ -265,7 +300,7 @@ def _without_useless_fetches(plan: Array, snapshot: Snapshot, law: RequestLaw) -
 
     A cell that drops such a copy keeps its old files in the room that this leaves.
     """
-    can_serve = np.isfinite(Routes.of(snapshot).cache)  # [users, cells]
+    can_serve = np.isfinite(Payoffs(snapshot).routes.cache)  # [users, cells]
     needs_fetch = (plan > 0) & (snapshot.in_hand < 1)
     useless = needs_fetch & (law.weighted(can_serve) == 0)
     may_stay = snapshot.wanted & useless.any(axis=1, keepdims=True)
@@ -275,11 +310,14 @@ def _without_useless_fetches(plan: Array, snapshot: Snapshot, law: RequestLaw) -
 def _ranked_by_local_demand(plan: Array, snapshot: Snapshot, law: RequestLaw, keep_bonus: float) -> FloatArray:
     """Scores that rank the plan's files by their demand in each cell, which is the order of downloading.
 
+    Under `hits`, demand counts for each byte of the file.
+
     With a bonus, the files that a cell has in whole or in part compete too. Each counts up to 1 + `keep_bonus` times
     its demand, and so may keep a planned file out.
     """
     planned = placement_from_scores(plan, snapshot)
-    demand = as_ranking_scores(law.weighted(snapshot.link_rate > 0)) + LEAST_SCORE
+    requests = law.weighted(snapshot.link_rate > 0)
+    demand = as_ranking_scores(requests * Payoffs(snapshot).size_factor) + LEAST_SCORE
     if not keep_bonus:
         return as_ranking_scores(zeroed_unless(planned, demand))
     begun = snapshot.wanted & (snapshot.in_hand > 0)

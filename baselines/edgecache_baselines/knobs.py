@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic import TypeAdapter, ValidationError
 
 from edgecache_env import Scenario
+from edgecache_env.planning.payoffs import charges_for_fetching
 
 Value = TypeVar("Value")
 
@@ -85,13 +86,9 @@ def hides_popularity(scenario: Scenario) -> bool:
     return not scenario.reveal_popularity
 
 
-def charges_for_fetching(scenario: Scenario) -> bool:
-    return scenario.fetch_cost > 0
-
-
-def fetching_has_a_cost(scenario: Scenario) -> bool:
-    """Whether a fetch costs anything: a charge, or the wait in a queue."""
-    return charges_for_fetching(scenario) or scenario.is_queued
+def fetching_has_a_cost(scenario: Scenario, objective: str | None = None) -> bool:
+    """Whether a fetch costs the objective (by default the scenario's) anything: a charge, or the wait in a queue."""
+    return charges_for_fetching(scenario, objective) or scenario.is_queued
 
 
 def has_several_cells(scenario: Scenario) -> bool:

@@ -9,7 +9,7 @@ from edgecache_env import Scenario
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 
-# Options by id, and then by the name of the policy's class. That name ends in `@oracle` for the policy's oracle form.
+# Options by id, and then by the policy's `key_of_class`, which is followed by `@oracle` for its oracle form.
 Tuned = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -20,10 +20,23 @@ def shipped() -> Tuned:
     return tuned
 
 
-def tuned_options(class_name: str, scenario: Scenario) -> dict[str, Any]:
+def is_ours(policy_class: type) -> bool:
+    """Whether this package defines the class. A user's subclass of one of ours is not ours."""
+    return policy_class.__module__.startswith(f"{__package__}.")
+
+
+def key_of_class(policy_class: type) -> str:
+    """The key of a class's tuned options. Only ours go by their bare names, so that no other class can get theirs."""
+    if is_ours(policy_class):
+        return policy_class.__name__
+    return f"{policy_class.__module__}:{policy_class.__qualname__}"
+
+
+def tuned_options(policy_class: type, scenario: Scenario) -> dict[str, Any]:
     """A baseline's shipped options for the scenario's id. With true popularity, its oracle form's come first."""
     by_policy = shipped().get(scenario.base, {})
-    oracle_name = f"{class_name}@oracle"
+    key = key_of_class(policy_class)
+    oracle_name = f"{key}@oracle"
     if scenario.reveal_popularity and oracle_name in by_policy:
         return dict(by_policy[oracle_name])
-    return dict(by_policy.get(class_name, {}))
+    return dict(by_policy.get(key, {}))

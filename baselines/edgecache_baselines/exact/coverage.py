@@ -3,6 +3,8 @@
 Take a request whose sources have delays d1 ≤ d2 ≤ ... ≤ d0, the last being the origin's. It saves d2 − d1 if the
 fastest copy is placed, a further d3 − d2 if either of the two fastest is, and so on. So the saving is a sum of *terms*,
 each a weight that is earned if any one of a set of copies is placed. The term is then *covered*.
+
+Under another objective, read "delay" and "seconds" as what the objective loses on a request: see `Payoffs`.
 """
 
 import math
@@ -16,6 +18,7 @@ from edgecache_baselines.base import zeroed_unless
 from edgecache_baselines.planners.flexible_gains import MOST_SETS, is_listable, listed_sets, nearest_sets
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 from edgecache_env.world.demand.flexible import ranking
@@ -63,13 +66,15 @@ def check_listable(scenario: Scenario) -> None:
 
 
 def coverage_of(snapshot: Snapshot, law: RequestLaw) -> Coverage:
-    """The coming slot's coverage, for requests that follow `law`."""
+    """The coming slot's coverage in the unit of the snapshot's objective, for requests that follow `law`."""
     scenario = snapshot.scenario
-    routes = Routes.of(snapshot)
+    payoffs = Payoffs(snapshot)
+    routes = payoffs.routes
+    counted_bytes = snapshot.size_bytes * payoffs.size_factor
     if scenario.flexibility == 1:
-        return _of_single_files(routes, law, snapshot.size_bytes)
+        return _of_single_files(routes, law, counted_bytes)
     check_listable(scenario)
-    return _of_flexible_requests(routes, law, snapshot.size_bytes, scenario.flexibility, scenario.zipf)
+    return _of_flexible_requests(routes, law, counted_bytes, scenario.flexibility, scenario.zipf)
 
 
 def _of_single_files(routes: Routes, law: RequestLaw, sizes: FloatArray) -> Coverage:

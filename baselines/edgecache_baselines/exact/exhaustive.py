@@ -10,28 +10,44 @@ import numpy as np
 
 from edgecache_baselines.base import Planner, zeroed_unless
 from edgecache_baselines.exact.coverage import Coverage, check_listable, coverage_of
+from edgecache_baselines.knobs import improved
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.scenario.settings import Count
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
 
-def search_size(scenario: Scenario) -> Decimal:
+def search_size(scenario: Scenario, sizes: FloatArray | None = None) -> Decimal:
     """The most placements that the search may try: C(files, capacity)^cells.
 
     At unequal sizes, a capacity counts as many of the smallest files as fit.
+
+    Args:
+        sizes: the files' bytes, [files]. A scenario does not say how small a trace's files are, so without `sizes`
+            the count for a trace is the least that it can be.
     """
-    # Sizes spread evenly about `file_bytes`.
-    smallest_file_bytes = max(1, 2 * scenario.file_bytes - scenario.largest_file_bytes)
     sizes_differ = scenario.largest_file_bytes > scenario.file_bytes
+    if sizes is not None:
+        sizes_differ = bool(np.ptp(sizes) > 0)
+    elif _has_sizes_of_a_trace(scenario):
+        sizes = np.full(scenario.files, scenario.largest_file_bytes)
+    else:  # Drawn sizes spread evenly about `file_bytes`.
+        smallest_file_bytes = max(1, 2 * scenario.file_bytes - scenario.largest_file_bytes)
+        sizes = np.full(scenario.files, smallest_file_bytes)
+
+    bytes_of_smallest = np.cumsum(np.sort(sizes))  # of the smallest file, the smallest two, and so on
     placements = Decimal(1)  # A float would overflow.
     for room in scenario.cell_capacity_bytes:
-        files_held = min(scenario.files, room // smallest_file_bytes)
+        files_held = int((bytes_of_smallest <= room).sum())
         if sizes_differ:
             # No full cache contains another, so by Sperner's theorem the widest level bounds their number.
             files_held = min(files_held, scenario.files // 2)
         placements *= math.comb(scenario.files, files_held)
     return placements
+
+
+def _has_sizes_of_a_trace(scenario: Scenario) -> bool:
+    return scenario.max_file_mb is not None
 
 
 def search(coverage: Coverage, capacity: FloatArray, sizes: FloatArray) -> BoolArray:
@@ -82,26 +98,32 @@ def _full_caches(room: float, sizes: FloatArray) -> BoolArray:
 
 @dataclass
 class Exhaustive(Planner):
-    """Tries every placement for the largest expected saving in the coming slot; tiny scenarios only.
+    """Tries every placement for the largest expected gain in the coming slot; tiny scenarios only.
 
     Args:
         limit: it refuses a scenario in which it might try more placements a slot than this.
+        checks_sizes: apply the limit to a trace's real sizes too, which it learns only as it plays.
     """
 
     quick: ClassVar[bool] = False
 
     _: KW_ONLY
     limit: Count = 200_000
+    checks_sizes: bool = improved(True, earlier=False)
 
     def __post_init__(self) -> None:
-        placements = search_size(self.scenario)
+        self._check_limit(search_size(self.scenario))
+        check_listable(self.scenario)
+        super().__post_init__()
+
+    def _check_limit(self, placements: Decimal) -> None:
         if placements > self.limit:
             raise EdgeCacheError(
                 f"exhaustive would try {placements:.3g} placements a slot, over its limit of {self.limit:,}. "
                 "Use fewer cells or files, or raise the limit option."
             )
-        check_listable(self.scenario)
-        super().__post_init__()
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
+        if self.checks_sizes and _has_sizes_of_a_trace(self.scenario):
+            self._check_limit(search_size(self.scenario, snapshot.size_bytes))
         return search(coverage_of(snapshot, law), snapshot.capacity_bytes, snapshot.size_bytes)

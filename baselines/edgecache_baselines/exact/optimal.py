@@ -10,6 +10,7 @@ from edgecache_baselines.exact.coverage import check_listable, coverage_of, is_e
 from edgecache_baselines.planners.marginal_gain import is_plain_ranking, plan_greedily
 from edgecache_env import EdgeCacheError, Scenario, Snapshot
 from edgecache_env.planning.estimate import RequestLaw
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.scenario.settings import Count
 from edgecache_env.support.arrays import Array, BoolArray
 
@@ -19,14 +20,14 @@ _LEAST_LEAD = 1e-9  # relative; a smaller lead over greedy's saving is only roun
 
 @dataclass
 class Optimal(Planner):
-    """Maximizes the coming slot's expected saving with HiGHS, fetches ignored.
+    """Maximizes the coming slot's expected gain with HiGHS, fetches ignored.
 
     Args:
         nodes: how many nodes branch and bound may visit in one solve.
 
     Attributes:
         solver_gap: the episode's largest (bound − saving) ÷ bound, for the law that it was given. None under
-            congestion and on traces, where the program is only a heuristic.
+            congestion, on traces and where `Payoffs` only estimates hits. The program is then a heuristic.
     """
 
     quick: ClassVar[bool] = False
@@ -51,9 +52,10 @@ class Optimal(Planner):
         self.solver_gap: float | None = None
 
     def solve(self, snapshot: Snapshot, law: RequestLaw) -> Array:
+        has_gap = is_exact(self.scenario) and Payoffs(snapshot).is_exact
         placement = plan_greedily(snapshot, law, keep_ties=self.keep_ties)
         if is_plain_ranking(snapshot):  # Greedy is then optimal.
-            self.solver_gap = 0.0 if is_exact(self.scenario) else None
+            self.solver_gap = 0.0 if has_gap else None
             return placement
 
         coverage = coverage_of(snapshot, law)
@@ -64,7 +66,7 @@ class Optimal(Planner):
             placement = found
             saving = coverage.saving(found)
 
-        if is_exact(self.scenario):
+        if has_gap:
             gap = 1 - saving / bound if bound > 0 else 0.0
             self.solver_gap = max(self.solver_gap or 0.0, gap)
         return placement

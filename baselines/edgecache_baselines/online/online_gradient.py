@@ -1,21 +1,21 @@
 """The Bipartite Supergradient Caching Algorithm of Paschos, Destounis and Iosifidis (2020), "Online Convex
-Optimization for Caching Networks", with delay saved as the utility.
+Optimization for Caching Networks", with the scenario's objective as the utility.
 
 Departures: one step takes a whole slot's requests; and since files here are cached whole, the fractional cache
 is rounded, for all cells jointly, with a `loyalty` bonus for the files that cost nothing to hold so that few change.
 """
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from edgecache_baselines.base import TINY, Follower, as_ranking_scores, zeroed_unless
+from edgecache_baselines.base import TINY, Follower, ObjectiveAware, as_ranking_scores, zeroed_unless
 from edgecache_baselines.knobs import has_several_cells, knob
 from edgecache_baselines.online.rounding import round_jointly
 from edgecache_baselines.online.savings import past_savings
-from edgecache_env import Snapshot
-from edgecache_env.planning.routes import Routes
+from edgecache_env import Scenario, Snapshot
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.scenario.settings import NonNegative, Positive
 from edgecache_env.support.arrays import Array, FloatArray
 from edgecache_env.support.compiled import kernel
@@ -97,7 +97,7 @@ def _lowered(fraction: float, fall: float) -> float:
 
 
 @dataclass
-class OnlineGradient(Follower):
+class OnlineGradient(Follower, ObjectiveAware):
     """Gradient ascent on a fractional placement, rounded so that few files change (Paschos et al.).
 
     Args:
@@ -114,6 +114,15 @@ class OnlineGradient(Follower):
     loyalty: NonNegative = knob(0.2, [0.0, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0, 2.0, 4.0, 8.0])
     rounding: Literal["joint", "apart"] = knob("joint", ["joint", "apart"], has_several_cells, earlier="apart")
 
+    @classmethod
+    def defaults(cls, scenario: Scenario) -> dict[str, Any]:
+        """The knobs tuned for the scenario's id, but with joint rounding where only hits count."""
+        tuned = super().defaults(scenario)
+        # Cells that reach the same users then learn the same fractions. Rounded apart, they would hold the same files.
+        if "rounding" in tuned and scenario.objective != "delay":
+            tuned["rounding"] = "joint"
+        return tuned
+
     def start(self, snapshot: Snapshot) -> None:
         self.fractions = np.zeros(snapshot.placement.shape)
 
@@ -126,9 +135,12 @@ class OnlineGradient(Follower):
         return self._rounded(now)
 
     def _ascend(self, then: Snapshot, now: Snapshot) -> None:
-        """Take one step up the gradient of the delay saved on the last slot's requests."""
+        """Take one step up the gradient of the gain on the last slot's requests."""
         files, savings = past_savings(then, now)
         gradient = supergradient(savings, self.fractions[:, files].T) / savings.max(initial=TINY)
+        payoffs = Payoffs(now)
+        if payoffs.favors_small_files:  # After the scaling, or one tiny file would stall the rest.
+            gradient *= payoffs.size_factor[files, None]
         requests, cells = np.nonzero(gradient)
         np.add.at(self.fractions, (cells, files[requests]), self.step * gradient[requests, cells])
 
@@ -138,7 +150,7 @@ class OnlineGradient(Follower):
         scores = self.fractions + bonus
         if self.rounding == "joint" and self.scenario.cells > 1:
             chosen = round_jointly(
-                self.fractions, bonus, Routes.of(now), capacity=now.capacity_bytes, sizes=now.size_bytes
+                self.fractions, bonus, Payoffs(now).routes, capacity=now.capacity_bytes, sizes=now.size_bytes
             )
             scores = zeroed_unless(chosen, scores)
         return as_ranking_scores(scores)

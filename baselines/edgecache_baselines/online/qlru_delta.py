@@ -1,5 +1,5 @@
 """Neglia, Leonardi, Ricardo and Spyropoulos (2021), "A Swiss Army Knife for Dynamic Caching in Small Cell
-Networks", with delay saved as the gain.
+Networks", with the scenario's objective as the gain.
 
 Departure: their model charges nothing for an insertion. `free_only` keeps to the insertions that are free here.
 """
@@ -9,26 +9,36 @@ from itertools import pairwise
 
 import numpy as np
 
-from edgecache_baselines.base import TINY, Follower
+from edgecache_baselines.base import TINY, Follower, ObjectiveAware
 from edgecache_baselines.knobs import fetching_has_a_cost, knob
 from edgecache_baselines.online.classic import Queues
 from edgecache_baselines.online.savings import past_savings
-from edgecache_env import Snapshot
+from edgecache_env import Scenario, Snapshot
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.scenario.settings import Share
 from edgecache_env.support.arrays import Array, BoolArray, IntArray
 
 
+def _free_only_applies(scenario: Scenario, objective: str | None = None) -> bool:
+    """Whether `free_only` has any effect under the objective, which is by default the scenario's.
+
+    Where only hits count it saves no charge. It still applies, since it slows insertion, and `q` is tuned with it.
+    """
+    return (objective or scenario.objective) != "delay" or fetching_has_a_cost(scenario, "delay")
+
+
 @dataclass
-class QLRUDelta(Follower):
+class QLRUDelta(Follower, ObjectiveAware):
     """LRU that refreshes and inserts with a probability that follows the copy's marginal gain (Neglia et al.).
 
-    With Δ the delay that a cell's copy saves this request beyond the other copies, over the slot's largest
+    With Δ what a cell's copy gains on this request beyond the other copies, over the slot's largest
     possible saving, a holder moves it to the front with probability Δ and another cell inserts it with `q`·Δ.
+    Under `hits`, Δ is also multiplied by the mean size ÷ the file's size, and a probability over 1 counts as 1.
     """
 
     _: KW_ONLY
     q: Share = knob(0.2, [0.0, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.6, 1.0])
-    free_only: bool = knob(False, [False, True], fetching_has_a_cost)
+    free_only: bool = knob(False, [False, True], _free_only_applies)
 
     def start(self, snapshot: Snapshot) -> None:
         self._queues = Queues(snapshot)
@@ -42,6 +52,9 @@ class QLRUDelta(Follower):
         # A link is a request and a cell whose copy would have saved it something. Links are in the order of requests.
         link_request, link_cell = np.nonzero(savings)
         gains = savings[link_request, link_cell] / savings.max(initial=TINY)
+        payoffs = Payoffs(now)
+        if payoffs.favors_small_files:  # After the scaling, or one tiny file would leave the rest no chance.
+            gains *= payoffs.size_factor[files[link_request]]
         draws = self.rng.random(len(link_cell))
         may_insert = self._may_insert(now, link_cell, files[link_request])
         links = list(zip(link_cell.tolist(), gains.tolist(), draws.tolist(), may_insert.tolist(), strict=True))
@@ -53,7 +66,7 @@ class QLRUDelta(Follower):
 
     def _may_insert(self, now: Snapshot, cells: IntArray, files: IntArray) -> BoolArray:
         """Whether each of these cells may insert the file that stands beside it in `files`."""
-        if self.free_only and fetching_has_a_cost(self.scenario):
+        if self.free_only and _free_only_applies(self.scenario, now.objective):
             return np.asarray(now.in_hand[cells, files] == 1)
         return np.ones(len(cells), np.bool_)
 
@@ -61,7 +74,7 @@ class QLRUDelta(Follower):
         """Let the cells react to one request.
 
         Args:
-            links: for each cell that could help, its number, the gain of its copy alone (0 to 1), a uniform random
+            links: for each cell that could help, its number, the gain of its copy alone, a uniform random
                 number, and whether it may insert the file.
         """
         queues = self._queues

@@ -1,12 +1,13 @@
-"""Greedy that counts the time spent fetching."""
+"""Greedy that counts what fetching costs."""
 
 from dataclasses import KW_ONLY, dataclass
 
 from edgecache_baselines.base import Planner
-from edgecache_baselines.knobs import charges_for_fetching, fetching_has_a_cost, knob
+from edgecache_baselines.knobs import fetching_has_a_cost, knob
 from edgecache_baselines.planners.marginal_gain import plan_greedily
 from edgecache_env import Snapshot
 from edgecache_env.planning.estimate import RequestLaw
+from edgecache_env.planning.payoffs import Payoffs, charges_for_fetching
 from edgecache_env.scenario.settings import Positive
 from edgecache_env.support.arrays import Array, BoolArray
 
@@ -14,10 +15,11 @@ from edgecache_env.support.arrays import Array, BoolArray
 def plan_with_fetches(snapshot: Snapshot, law: RequestLaw, horizon: float, keep_ties: bool = False) -> BoolArray:
     """The placement that greedy finds when a copy gains what it saves in a slot, less its fetch ÷ `horizon` slots.
 
-    With `keep_ties`, a file that is held never gives way to one that gains just as much.
+    Both are in the objective's unit. With `keep_ties`, a file that is held never gives way to one that gains just as
+    much.
     """
-    fetch_seconds_per_byte = snapshot.fetch_delay / (horizon * snapshot.size_bytes)
-    return plan_greedily(snapshot, law, bonus=-fetch_seconds_per_byte, keep_ties=keep_ties)
+    charge_per_byte = Payoffs(snapshot).fetch_charge / (horizon * snapshot.size_bytes)
+    return plan_greedily(snapshot, law, bonus=-charge_per_byte, keep_ties=keep_ties)
 
 
 @dataclass

@@ -58,12 +58,19 @@ def nearest_sets(cache: FloatArray, origin: FloatArray, law: RequestLaw) -> dict
 
 
 def greedy_for_sets(
-    routes: Routes, law: RequestLaw, sets: FlexibleLaw, capacity: FloatArray, sizes: FloatArray, bonus: FloatArray
+    routes: Routes,
+    law: RequestLaw,
+    sets: FlexibleLaw,
+    capacity: FloatArray,
+    sizes: FloatArray,
+    bonus: FloatArray,
+    size_factor: FloatArray | None = None,
 ) -> BoolArray:
     """`greedy` for flexible requests, which follow `sets` on each row's ranking of the files.
 
     A copy's gain is a sum over the terms of `nearest_sets` that include its cell: the term's weight, times the chance
-    that a request accepts this file and none that the term's cells hold already.
+    that a request accepts this file and none that the term's cells hold already. The sum is multiplied by the file's
+    `size_factor`, if that is given.
 
     The gains are exact at equal sizes with one server. Otherwise they count a request as the size of the
     file added, and the origin at its mean rate.
@@ -84,7 +91,10 @@ def greedy_for_sets(
     while True:
         for term, row in zip(stale_terms.tolist(), term_row[stale_terms].tolist(), strict=True):
             new_hit_chance[term] = new_hits.given(row, covered[term])
-        gain = np.einsum("tc,tf->cf", term_weight, new_hit_chance) + bonus
+        gain = np.einsum("tc,tf->cf", term_weight, new_hit_chance)
+        if size_factor is not None:
+            gain *= size_factor
+        gain += bonus
         gain[placement | (sizes > room[:, None])] = -np.inf
         cell, file = np.unravel_index(gain.argmax(), gain.shape)
         if gain[cell, file] < 0:

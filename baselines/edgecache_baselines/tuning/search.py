@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, cast
 
 from edgecache_baselines.base import Baseline
 from edgecache_baselines.knobs import Knob, knobs_of
-from edgecache_baselines.tuned import Tuned
+from edgecache_baselines.tuned import Tuned, key_of_class
 from edgecache_env import Scenario, evaluate, load_scenario
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import load_setup
+from edgecache_env.planning.payoffs import charges_for_fetching
 from edgecache_env.policies.names import PolicyName, find_factory, registered_policies
 from edgecache_env.scenario.ids import SHIFT_IDS, parent_of
 from edgecache_env.scenario.settings import FLAGSHIP
@@ -36,10 +37,10 @@ _LEVEL_STEPS = 2  # how many values that score the same a climb walks past
 
 
 def key_of(name: str) -> str:
-    """The key under which a policy's knobs are stored: its class's name, with `@oracle` for its oracle form."""
+    """The key under which a policy's knobs are stored: its class's, with `@oracle` for its oracle form."""
     parsed = PolicyName.parse(name)
-    class_name = find_factory(parsed.base).__name__
-    return f"{class_name}@oracle" if parsed.oracle else class_name
+    key = key_of_class(cast(type, find_factory(parsed.base)))
+    return f"{key}@oracle" if parsed.oracle else key
 
 
 def _as_played(scenario: Scenario, name: PolicyName) -> Scenario:
@@ -218,6 +219,6 @@ def _starting_options(known: Tuned, env_id: str, name: str) -> Options:
     def known_for(some_id: str | None) -> Options:
         return known.get(some_id, {}).get(key_of(name), {}) if some_id else {}
 
-    of_flagship = known_for(FLAGSHIP) if scenario.fetch_cost else {}
+    of_flagship = known_for(FLAGSHIP) if charges_for_fetching(scenario) else {}
     defaults = baseline.defaults(_as_played(scenario, parsed))
     return of_flagship | defaults | known_for(parent_of(env_id)) | known_for(env_id)

@@ -10,7 +10,7 @@ from edgecache_baselines.planners.local_search.moves import improve
 from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_baselines.planners.marginal_gain import hits_never_cost_time, is_plain_ranking
 from edgecache_env import Scenario, Snapshot
-from edgecache_env.planning import RequestLaw, Routes
+from edgecache_env.planning import Payoffs, RequestLaw
 from edgecache_env.scenario.settings import CountOrZero
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
@@ -58,16 +58,20 @@ def search(
         draws: uniform random numbers, a row for each move to try, [tries, DRAWS_PER_TRY].
     """
     scenario = snapshot.scenario
-    routes = Routes.of(snapshot)
+    payoffs = Payoffs(snapshot)
+    routes = payoffs.routes
     law = law.checked(scenario.users, scenario.files)
     is_served_by = np.isfinite(routes.cache)  # [users, cells]
+    model = SlotModel.of(snapshot, law, routes)
+    if snapshot.objective != "delay":
+        model = model.counting_misses(payoffs)
     improve(
-        model=SlotModel.of(snapshot, law, routes),
+        model=model,
         flows=Flows.empty(scenario.users, scenario.cells),
         placement=placement,
         alternative=other,
         capacity_bytes=snapshot.capacity_bytes,
-        fetch_seconds=snapshot.fetch_delay / horizon,
+        fetch_seconds=payoffs.fetch_charge / horizon,
         serves=np.ascontiguousarray(is_served_by.T),
         cumulative_demand=np.cumsum(law.weighted(is_served_by), axis=1),
         draws=draws,

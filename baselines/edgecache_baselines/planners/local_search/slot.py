@@ -6,10 +6,12 @@ import numpy as np
 
 from edgecache_baselines.planners.flexible_gains import listed_sets
 from edgecache_env import Scenario, Snapshot
-from edgecache_env.planning import RequestLaw, Routes
+from edgecache_env.planning import Payoffs, RequestLaw, Routes
 from edgecache_env.simulation.records import Rules
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.world.demand.flexible import ranking
+
+_NO_TIME = 1e-300  # not 0, since the search multiplies it by the infinite size of a file that is not held
 
 
 class SlotModel(NamedTuple):
@@ -67,6 +69,23 @@ class SlotModel(NamedTuple):
             origin_seconds_per_byte=routes.origin,
             cluster=snapshot.cluster,
             bandwidth_hz=snapshot.bandwidth_hz,
+        )
+
+    def counting_misses(self, payoffs: Payoffs) -> "SlotModel":
+        """The model for an objective that counts hits. Its "delay" is the hits, or their bytes, that misses lose.
+
+        Every cell whose copy would be used is in reach, and takes no time. Congestion turns no hit into a miss.
+        """
+        routes = payoffs.routes
+        would_hit = np.isfinite(routes.cache)
+        # The origin sends the smallest file that a request accepts, which has the largest factor.
+        size_factor = payoffs.size_factor[self.accepted_files].max(axis=2)
+        return self._replace(
+            rules=self.rules._replace(congested=False, spread=False, neighbor_rate=0.0),
+            chance=self.chance * size_factor,
+            cells_in_reach=_cells_in_reach(would_hit.astype(float)),
+            radio_seconds_per_byte=np.full(would_hit.shape, _NO_TIME),
+            origin_seconds_per_byte=routes.origin,
         )
 
 

@@ -6,32 +6,35 @@ from edgecache_baselines.planners.look_ahead.outlook import laws_by_slot
 from edgecache_baselines.planners.look_ahead.travel import Visits
 from edgecache_baselines.planners.look_ahead.viewing import RequestModel
 from edgecache_baselines.planners.marginal_gain import place_greedily, tie_margin
-from edgecache_env.planning import RequestLaw, Routes
+from edgecache_env.planning import Payoffs, RequestLaw, Routes, Snapshot
+from edgecache_env.planning.snapshot import Objective
 from edgecache_env.support.arrays import BoolArray
 
 
 def place_for_visits(
-    visits: Visits, tastes: RequestModel, slots_ahead: int, discount: float, fallback: float
+    visits: Visits, tastes: RequestModel, slots_ahead: int, discount: float, fallback: float, objective: Objective
 ) -> BoolArray:
-    """The placement that greedy finds when a copy gains the discounted delay that it saves, less its fetch.
+    """The placement that greedy finds when a copy counts for its discounted gains by the `objective`, less its fetch.
 
     Greedy plans one slot for a list of users, so the future is given to it as a longer list. First comes a stand-in
     user for each visit. Then comes one for each real user, which stands for all the slots after `slots_ahead`: it
     stays where the user is now, and follows the long-run law.
     """
-    snapshot = visits.links
-    scenario = snapshot.scenario
+    scenario = visits.links.scenario
+    snapshot = Snapshot(scenario, visits.links.observation, objective)
+    payoffs = Payoffs(snapshot)
     law = _law_of_stand_ins(visits, tastes, slots_ahead, discount, fallback)
-    routes = _routes_of_stand_ins(visits)
+    routes = _routes_of_stand_ins(payoffs.routes, scenario.users)
     tie_bonus = np.where(snapshot.wanted, tie_margin(routes, law), 0.0)
     return place_greedily(
         routes,
         law,
         room=snapshot.capacity_bytes,
         size=snapshot.size_bytes,
-        bonus=tie_bonus - snapshot.fetch_delay / snapshot.size_bytes,
+        bonus=tie_bonus - payoffs.fetch_charge / snapshot.size_bytes,
         flexibility=scenario.flexibility,
         zipf=scenario.zipf,
+        size_factor=payoffs.size_factor if payoffs.favors_small_files else None,
     )
 
 
@@ -61,10 +64,8 @@ def _law_of_stand_ins(
     )
 
 
-def _routes_of_stand_ins(visits: Visits) -> Routes:
+def _routes_of_stand_ins(routes: Routes, users: int) -> Routes:
     """The routes of every visit, and then once more those of the first visits, which are where the users are now."""
-    users = visits.links.scenario.users
-    routes = Routes.of(visits.links)
     return Routes(
         cache=np.concatenate([routes.cache, routes.cache[:users]]),
         origin=np.concatenate([routes.origin, routes.origin[:users]]),

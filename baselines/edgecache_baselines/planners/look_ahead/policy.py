@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from edgecache_baselines.base import HALF_LIVES, POOLINGS, Baseline, exact_half_life
+from edgecache_baselines.base import HALF_LIVES, POOLINGS, ObjectiveAware, exact_half_life
 from edgecache_baselines.knobs import fetching_has_a_cost, hides_popularity, knob
 from edgecache_baselines.planners.look_ahead.at_once import place_for_visits
 from edgecache_baselines.planners.look_ahead.outlook import Outlook, UsualLoad
@@ -13,7 +13,7 @@ from edgecache_baselines.planners.look_ahead.schedule import Worth, schedule
 from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
 from edgecache_baselines.planners.look_ahead.viewing import RequestModel, SessionEstimator
 from edgecache_env import Scenario, Snapshot
-from edgecache_env.planning import DemandEstimator
+from edgecache_env.planning import DemandEstimator, Payoffs
 from edgecache_env.scenario.settings import NonNegative, Positive, Share, Spread
 from edgecache_env.support.arrays import Array
 
@@ -27,7 +27,7 @@ def _has_communities_to_pool(scenario: Scenario) -> bool:
 
 
 @dataclass
-class LookAhead(Baseline):
+class LookAhead(ObjectiveAware):
     """Predicts each cell's requests for `slots_ahead` slots past the coming one, and fetches by value and deadline.
 
     Attributes:
@@ -79,7 +79,7 @@ class LookAhead(Baseline):
     def decide(self, snapshot: Snapshot) -> Array:
         self._travel.update(snapshot)
         self._demand.update(snapshot)
-        if fetching_has_a_cost(self.scenario):
+        if fetching_has_a_cost(self.scenario, snapshot.objective):
             slots_ahead = self.slots_ahead
             discount = self.discount
         else:  # Any file can be had at once and for nothing, so only the coming slot counts.
@@ -88,12 +88,14 @@ class LookAhead(Baseline):
         tastes = self._tastes(snapshot, slots_ahead)
         visits = self._travel.visits(snapshot, slots_ahead)
         if not self.scenario.is_queued:
-            return place_for_visits(visits, tastes, slots_ahead, discount=discount, fallback=self.fallback)
+            return place_for_visits(
+                visits, tastes, slots_ahead, discount=discount, fallback=self.fallback, objective=snapshot.objective
+            )
 
         usual_load = self._usual_load.update(snapshot, tastes)
         outlook = Outlook.of(visits, tastes, slots_ahead, usual_load)
         worth = Worth.of(outlook, snapshot, discount=discount, patience=self.patience, fallback=self.fallback)
-        return schedule(worth, snapshot, self.keep_bonus)
+        return schedule(worth.by_objective(Payoffs(snapshot)), snapshot, self.keep_bonus)
 
     def _tastes(self, snapshot: Snapshot, slots_ahead: int) -> RequestModel:
         if isinstance(self._demand, SessionEstimator):

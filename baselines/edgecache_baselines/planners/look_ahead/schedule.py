@@ -9,6 +9,7 @@ import numpy as np
 
 from edgecache_baselines.planners.look_ahead.outlook import Outlook
 from edgecache_env import Snapshot
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import kernel, lean_kernel
 
@@ -59,6 +60,13 @@ class Worth(NamedTuple):
         if relays_misses:  # They use the backhaul first.
             spare = np.maximum(spare - _expected_misses(outlook.requests[0], snapshot.in_hand), 0.0)
         return cls(held, new, urgent, spare)
+
+    def by_objective(self, payoffs: Payoffs) -> "Worth":
+        """The worth of each byte by the objective. Under `hits`, a small file prevents its misses in less room."""
+        if not payoffs.favors_small_files:
+            return self
+        factor = payoffs.size_factor.astype(np.float32)
+        return self._replace(held=self.held * factor, new=self.new * factor, urgent=self.urgent * factor)
 
 
 def backhaul_files_per_slot(snapshot: Snapshot) -> FloatArray:

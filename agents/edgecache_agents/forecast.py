@@ -19,6 +19,7 @@ from edgecache_baselines.planners.fetch_aware import plan_with_fetches
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.loading.setup import Setup
 from edgecache_env.planning.estimate import DemandEstimator
+from edgecache_env.planning.snapshot import Objective
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, Observation
 from edgecache_env.vector import EdgeCacheVectorEnv
 
@@ -167,14 +168,19 @@ class ForecastPlayer:
         self._settings = weights.about["settings"]
         self._half_lives = tuple(self._settings["half_lives"])
         self._network = frozen(lambda: Forecaster(len(self._half_lives)), weights)
+        self._objective: Objective = scenario.objective
         self.reset()
+
+    def ignore_objective(self) -> None:
+        """From now on, plan for delay, whatever is scored."""
+        self._objective = "delay"
 
     def reset(self, seed: int | None = None) -> None:
         self._history = DemandHistory(self.scenario, num_envs=1, half_lives=self._half_lives)
         self._estimator = DemandEstimator(self.scenario, half_life=8, pooling=0.5)  # for the users' activity
 
     def act(self, observation: Observation) -> Array:
-        snapshot = Snapshot(self.scenario, observation)
+        snapshot = Snapshot(self.scenario, observation, self._objective)
         self._estimator.update(snapshot)
         law = self._estimator.law(snapshot)
         if not self.scenario.reveal_popularity:

@@ -16,6 +16,9 @@ from edgecache_env.support.extras import has_extra, require_extra
 
 SHIPPED_RUNS = 3  # training runs of each shipped agent
 
+# Runs that were stored without this option replay the agents that plan as they were then: planning for delay.
+_EARLIER_OPTIONS = {"follows_objective": False}
+
 
 class Trained:
     """The policy in a training folder, a weights file, or a Stable-Baselines3 zip."""
@@ -36,16 +39,27 @@ class Trained:
 
         return [] if self._is_sb3_zip else used_rows(Weights.load(self._path).about)
 
-    def __call__(self, scenario: Scenario, **options: Any) -> Any:
+    def earlier_options(self) -> dict[str, Any]:
+        return dict(_EARLIER_OPTIONS)
+
+    def __call__(self, scenario: Scenario, follows_objective: bool = True, **options: Any) -> Any:
         require_extra("agents", "A learned agent")
         from edgecache_agents.sb3_zip import load_sb3_zip
         from edgecache_agents.weights import Weights
 
         if self._is_sb3_zip:
             return Model(load_sb3_zip(self._path), self._path).with_options(options)
-        if options:  # Only a zip takes any.
-            raise unknown_name("option", next(iter(options)), known=())
-        return make_player(scenario, Weights.load(self._path))
+        if options:  # Only a zip takes any others.
+            raise unknown_name("option", next(iter(options)), known=["follows_objective"])
+        player = make_player(scenario, Weights.load(self._path))
+        return _with_objective(player, follows_objective)
+
+
+def _with_objective(player: Any, follows_objective: bool) -> Any:
+    """The player, told whether to plan for the objective. One that does not plan plays as it was trained to."""
+    if not follows_objective and hasattr(player, "ignore_objective"):
+        player.ignore_objective()
+    return player
 
 
 class Shipped:
@@ -65,7 +79,7 @@ class Shipped:
             raise EdgeCacheError(f"{self._agent} comes with runs 0 to {SHIPPED_RUNS - 1}, not {run}.")
         return Path(__file__).with_name("shipped") / f"{self._agent}-{run}.safetensors"
 
-    def used_rows(self, run: int = 0, untrained: bool = False) -> list[UsedRows]:
+    def used_rows(self, run: int = 0, untrained: bool = False, **_: Any) -> list[UsedRows]:
         """The rows of traces that one training run learned from."""
         return [] if untrained else Trained(self.weights_file(run)).used_rows()
 
@@ -73,22 +87,34 @@ class Shipped:
         return Trained(self.weights_file(run))(scenario)
 
 
-class ShippedGeneralist(Shipped):
-    """The shipped `generalist`. With the option `untrained`, it is its planner alone."""
+class ShippedPlanner(Shipped):
+    """A shipped agent that drives a planner. It plans for the objective or, without `follows_objective`, for delay."""
 
     def weights_file(self, run: int = 0, **_: Any) -> Path:
         return super().weights_file(run)
 
-    def __call__(self, scenario: Scenario, run: int = 0, untrained: bool = False) -> Any:
+    def earlier_options(self) -> dict[str, Any]:
+        return dict(_EARLIER_OPTIONS)
+
+    def __call__(self, scenario: Scenario, run: int = 0, *, follows_objective: bool = True) -> Any:
+        return Trained(self.weights_file(run))(scenario, follows_objective=follows_objective)
+
+
+class ShippedGeneralist(ShippedPlanner):
+    """The shipped `generalist`. With the option `untrained`, it is its planner alone."""
+
+    def __call__(
+        self, scenario: Scenario, run: int = 0, untrained: bool = False, *, follows_objective: bool = True
+    ) -> Any:
         require_extra("agents", "A learned agent")
         from edgecache_agents.generalist.player import GeneralistPlayer
 
         if untrained:
-            return GeneralistPlayer(scenario, weights=None)
-        return super().__call__(scenario, run)
+            return _with_objective(GeneralistPlayer(scenario, weights=None), follows_objective)
+        return super().__call__(scenario, run, follows_objective=follows_objective)
 
 
 generalist = ShippedGeneralist("generalist", "A planner that tunes itself, corrected by networks trained on reward.")
 mappo = Shipped("mappo", "Multi-agent PPO: one actor in every cell, which sees only that cell.")
 ppo = Shipped("ppo", "PPO with shared weights and a reward for each file, trained on the flagship.")
-forecast = Shipped("forecast", "A learned forecast of demand that drives the fetch-aware planner.")
+forecast = ShippedPlanner("forecast", "A learned forecast of demand that drives the fetch-aware planner.")

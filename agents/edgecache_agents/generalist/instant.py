@@ -1,7 +1,9 @@
 """The planner for instant fetching: greedy, on values and fetch charges that the networks correct.
 
 A copy's *value* is the delay that holding it saves in one slot, divided by the time of one fetch. The values that the
-networks see are as if no other cell held anything. Greedy then sees to the overlaps.
+networks see are as if no other cell held anything. Greedy then sees to the overlaps. Under an objective that
+counts hits, the value is the hits that the copy brings in a slot. That is on the same scale, since a hit saves about
+one fetch.
 
 Two networks correct it. The *appraiser* gives the factor by which a value misjudges what the copy will really earn.
 The small `INSTANT_NETWORK` gives further factors on the value and on the charge for fetching. It is trained by
@@ -24,7 +26,8 @@ from edgecache_baselines.planners.greedy import greedy
 from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
 from edgecache_baselines.planners.marginal_gain import tie_margin
 from edgecache_env import Scenario, Snapshot
-from edgecache_env.planning import RequestLaw, Routes
+from edgecache_env.planning import Payoffs, RequestLaw, Routes
+from edgecache_env.planning.payoffs import charges_for_fetching
 from edgecache_env.support.arrays import BoolArray, FloatArray
 
 # It is applied to each candidate copy. A cell's *cutoff* is the value of the best copy that it has no room for.
@@ -80,15 +83,17 @@ class InstantPlanner:
             weights: of `INSTANT_NETWORK`, [members, weights].
         """
         scenario = snapshot.scenario
-        routes = Routes.of(snapshot)
+        payoffs = Payoffs(snapshot)
+        routes = payoffs.routes
         at_hand = batch.placement | batch.free_to_keep
 
         # The planner's own values. Only *candidates* are corrected: the best copies, and all that any member has.
         hit_saving = _hit_saving(snapshot, routes)
         potential_saving = law.activity[:, None] * hit_saving
         values = _copy_values(law, potential_saving)
-        best_value_left_out = cutoff_value(values, _candidates_a_cell(scenario, routes))
-        promising = values > best_value_left_out[:, None]
+        per_byte = values * payoffs.size_factor
+        best_value_left_out = cutoff_value(per_byte, _candidates_a_cell(scenario, routes))
+        promising = per_byte > best_value_left_out[:, None]
         candidates = Candidates.of(promising, at_hand)
         value = candidates.pick(values)
 
@@ -111,11 +116,11 @@ class InstantPlanner:
         own = {"is_held": candidates.pick(batch.placement), "is_at_hand": candidates.pick(at_hand)}
         value_factor, charge_factor = as_factor(INSTANT_NETWORK.run(weights, shared, own, items=len(value)))
 
-        # Greedy ranks a copy by its gain × `gain_weight` + `bonus`, where the gain and the charge are in seconds per
+        # Greedy ranks a copy by its gain × `gain_weight` + `bonus`, where the gain and the charge are for each
         # byte. `multiply` works in place, and only on the candidates.
-        gain_weight = np.ones(at_hand.shape)
+        gain_weight = np.full(at_hand.shape, payoffs.size_factor)
         candidates.multiply(gain_weight, value_factor * appraiser_factor)
-        charge = _fetch_charge(snapshot, routes, at_hand)
+        charge = _fetch_charge(snapshot, payoffs, at_hand)
         candidates.multiply(charge, charge_factor)
         bonus = np.where(batch.placement, tie_margin(routes, law), 0.0) - charge  # A held file wins a tie.
         return np.array(
@@ -149,6 +154,8 @@ class InstantPlanner:
 
 def _hit_saving(snapshot: Snapshot, routes: Routes) -> FloatArray:
     """What a hit in each cell saves each user against a miss, in fetches, [users, cells]. Servers are averaged."""
+    if snapshot.objective != "delay":
+        return np.isfinite(routes.cache).astype(float)
     seconds_per_byte = np.maximum(routes.origin.mean(axis=1, keepdims=True) - routes.cache, 0)
     return np.asarray(seconds_per_byte * snapshot.backhaul_rate.mean(axis=0) / _BITS_PER_BYTE)
 
@@ -198,10 +205,9 @@ def _shared_inputs(
     }
 
 
-def _fetch_charge(snapshot: Snapshot, routes: Routes, at_hand: BoolArray) -> FloatArray:
-    """What each copy's fetch costs a slot if spread over `HORIZON`, in seconds per byte, [members, cells, files]."""
-    scenario = snapshot.scenario
-    if scenario.objective != "delay":  # The other objectives do not charge for fetching.
+def _fetch_charge(snapshot: Snapshot, payoffs: Payoffs, at_hand: BoolArray) -> FloatArray:
+    """What each byte of a copy's fetch costs a slot if spread over `HORIZON`, [members, cells, files]."""
+    # Even the form that values hits by their delay is charged only what the scenario's own objective charges.
+    if not charges_for_fetching(snapshot.scenario):
         return np.zeros(at_hand.shape)
-    backhaul_rate = snapshot.backhaul_rate.T[:, routes.server]  # [cells, files]
-    return np.where(at_hand, 0.0, scenario.fetch_cost * _BITS_PER_BYTE / (HORIZON * backhaul_rate))
+    return np.where(at_hand, 0.0, payoffs.charge_per_byte(HORIZON))

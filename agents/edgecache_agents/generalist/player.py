@@ -17,6 +17,7 @@ from edgecache_agents.history import as_batch
 from edgecache_agents.networks import seeded_torch
 from edgecache_agents.weights import Weights
 from edgecache_env import Scenario, Snapshot
+from edgecache_env.planning.snapshot import Objective
 from edgecache_env.support.arrays import Array, FloatArray, Observation
 
 
@@ -59,6 +60,7 @@ class Population:
         weights: of each member's evolved network, [members, weights].
         rng: for local search.
         log: for training, a list to which each slot's `Appraisal` is added, where the appraiser is used.
+        follows_objective: value hits by the scenario's objective, and otherwise by the delay that they save.
     """
 
     def __init__(
@@ -68,7 +70,9 @@ class Population:
         weights: FloatArray,
         rng: Generator,
         log: list[Appraisal] | None = None,
+        follows_objective: bool = True,
     ) -> None:
+        self._objective: Objective = scenario.objective if follows_objective else "delay"
         self._scenario = without_hidden_settings(scenario)
         self._appraiser = appraiser
         self._weights = weights
@@ -79,14 +83,15 @@ class Population:
     def act(self, observations: Observation) -> Array:
         """Each member's action, [members, cells, files], from a batched observation."""
         batch = Snapshot(self._scenario, observations)
-        snapshot = Snapshot(self._scenario, {name: array[0] for name, array in observations.items()})
+        of_first_member = {name: array[0] for name, array in observations.items()}
+        snapshot = Snapshot(self._scenario, of_first_member, self._objective)
         if self._planner is None:
             self._planner = self._make_planner(snapshot)
 
         if isinstance(self._planner, QueuedPlanner):
             return self._planner.scores(snapshot, batch, self._weights)
         law = self._planner.observe(snapshot)
-        if needs_no_network(self._scenario):
+        if needs_no_network(self._scenario, self._objective):
             placement = self._searching.place(snapshot, law)
             return np.array([placement] * len(self._weights), np.float32)
         return self._planner.place(snapshot, law, batch, self._weights).astype(np.float32)
@@ -110,11 +115,19 @@ class GeneralistPlayer:
         self._scenario = scenario
         self._appraiser = networks.frozen_appraiser()
         self._weights = networks.evolved_weights(scenario)
+        self._follows_objective = True
+        self.reset()
+
+    def ignore_objective(self) -> None:
+        """From now on, value hits by the delay that they save, whatever is scored."""
+        self._follows_objective = False
         self.reset()
 
     def reset(self, seed: int | None = None) -> None:
         rng = np.random.default_rng(seed)
-        self._population = Population(self._scenario, self._appraiser, self._weights[None], rng)
+        self._population = Population(
+            self._scenario, self._appraiser, self._weights[None], rng, follows_objective=self._follows_objective
+        )
 
     def act(self, observation: Observation) -> Array:
         actions = self._population.act(as_batch(self._scenario, observation).observation)

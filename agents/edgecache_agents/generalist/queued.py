@@ -13,6 +13,7 @@ from edgecache_baselines.planners.look_ahead.schedule import Worth, backhaul_fil
 from edgecache_baselines.planners.look_ahead.travel import MovementPredictor
 from edgecache_baselines.planners.look_ahead.viewing import RequestModel, SessionEstimator
 from edgecache_env import Scenario, Snapshot
+from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.support.arrays import FloatArray
 
 _SLOTS_AHEAD = 14  # for which requests are predicted, after the coming one
@@ -91,10 +92,12 @@ class QueuedPlanner:
         doubt_files = terms["doubt"] * standard_deviation
         worth_terms = np.stack([terms[name] for name in _WORTH_TERMS], axis=-1)  # [members, cells, terms]
 
+        payoffs = Payoffs(snapshot)
         scores = []
         for member in range(len(weights)):
             own = Snapshot(snapshot.scenario, {name: array[member] for name, array in batch.observation.items()})
             worth = Worth.by_cell(outlook, own, worth_terms[member])._replace(spare=spare_files[member])
+            worth = worth.by_objective(payoffs)
             scores.append(schedule(worth, own, keep_bonus=terms["keep_bonus"][member], doubt=doubt_files[member]))
         return np.array(scores)
 

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from edgecache_agents.generalist.appraiser import APPRAISER_INPUTS
 from edgecache_agents.generalist.candidates import Candidates
 from edgecache_env import Snapshot
+from edgecache_env.planning.payoffs import charges_for_fetching
 from edgecache_env.support.arrays import FloatArray
 
 # An *example* is one row of numbers about one candidate in one slot. These are its columns.
@@ -46,7 +47,7 @@ def training_examples(episode: list[Appraisal]) -> FloatArray:
     """An example for each candidate in each slot, but for the last slots, whose rewards are not all known."""
     scenario = episode[0].snapshot.scenario
     # Where fetching is free, only the coming slot counts.
-    slot_weights = _SLOT_WEIGHTS if scenario.fetch_cost else np.ones(1)
+    slot_weights = _SLOT_WEIGHTS if charges_for_fetching(scenario) else np.ones(1)
     horizon = len(slot_weights)
     # What each copy would earn in this slot and the next ones. The last file stands for all outside the catalog.
     rewards = np.zeros((horizon, scenario.cells, scenario.files + 1), np.float32)

@@ -15,6 +15,7 @@ from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_baselines.planners.local_search.policy import DRAWS_PER_TRY, misleads_greedy, search
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw
+from edgecache_env.planning.payoffs import charges_for_fetching
 from edgecache_env.support.arrays import BoolArray
 
 # The swaps and moves that one search tries.
@@ -22,12 +23,12 @@ _TRIES = 150
 _TRIES_WHEN_UNCHANGED = 600
 
 
-def needs_no_network(scenario: Scenario) -> bool:
-    """Whether the networks have nothing to correct.
+def needs_no_network(scenario: Scenario, objective: str | None = None) -> bool:
+    """Whether the networks have nothing to correct, under the objective (by default the scenario's).
 
     With flexible users, a copy has no value of its own. With the true law and free fetching, nothing is unknown.
     """
-    return scenario.flexibility > 1 or (scenario.reveal_popularity and not scenario.fetch_cost)
+    return scenario.flexibility > 1 or (scenario.reveal_popularity and not charges_for_fetching(scenario, objective))
 
 
 class SearchingPlanner:
@@ -51,7 +52,7 @@ class SearchingPlanner:
 
         if self._scenario.flexibility > 1 and _is_power_of_two(self._slot):
             self._scenario = with_fitted_zipf(self._scenario, law.popularity)
-        snapshot = Snapshot(self._scenario, snapshot.observation)
+        snapshot = Snapshot(self._scenario, snapshot.observation, snapshot.objective)
         placement = plan_with_fetches(snapshot, law, HORIZON, keep_ties=True)
         if misleads_greedy(self._scenario) and is_listable(self._scenario):
             self._improve(placement, snapshot, law)

@@ -25,7 +25,7 @@ class DoubtfulColumnError(EdgeCacheError):
 
 
 class DataWarning(UserWarning):
-    """A data file was read, but the result is unlikely, or rows were skipped."""
+    """The input was taken, but the result is unlikely or leaves something out, as when rows were skipped."""
 
 
 class MissingExtraError(EdgeCacheError, ImportError):

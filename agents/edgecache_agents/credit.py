@@ -4,11 +4,14 @@ Rewards here are in *typical hits*: the objective's unit for one request, which 
 miss. The environment's own reward is that divided by the most requests in a slot.
 """
 
+import warnings
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from edgecache_env import Snapshot
+from edgecache_env import Scenario, Snapshot
+from edgecache_env.errors import DataWarning
 from edgecache_env.planning import Routes
 from edgecache_env.simulation.records import Deliveries, Source
 from edgecache_env.support.arrays import BoolArray, FloatArray
@@ -16,6 +19,16 @@ from edgecache_env.vector import EdgeCacheVectorEnv
 
 _BISECTIONS = 12
 _PRICE_MARGIN = 10  # At a price this far above its best score, a cell holds next to nothing.
+
+
+def warn_of_prices(scenario: Scenario, agent: str) -> None:
+    """Say that an agent which learns from the rewards here does not learn of prices."""
+    if scenario.prices:
+        message = (
+            f"{agent} learns from each file's part of the objective, which leaves out prices. They only choose its "
+            "best checkpoint. generalist and the stock recipes learn from the whole reward."
+        )
+        warnings.warn(message, DataWarning, stacklevel=1)
 
 
 def file_rewards(envs: EdgeCacheVectorEnv, before: Snapshot, after: Snapshot) -> FloatArray:

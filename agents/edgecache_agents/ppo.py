@@ -21,7 +21,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn
 from torch.distributions import Bernoulli
 
-from edgecache_agents.credit import file_rewards, less_price
+from edgecache_agents.credit import file_rewards, less_price, warn_of_prices
 from edgecache_agents.features import copy_features, feature_names
 from edgecache_agents.history import DemandHistory, as_batch
 from edgecache_agents.networks import frozen, perceptron
@@ -68,6 +68,7 @@ class FilesAsEnvs(BatchVecEnv):
 
     def __init__(self, envs: EdgeCacheVectorEnv) -> None:
         scenario = envs.scenario
+        warn_of_prices(scenario, agent="ppo")
         super().__init__(
             envs,
             rows=envs.num_envs * scenario.files,

@@ -76,6 +76,7 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
     learner, curve = _start_or_resume(plan, folder, device)
     about = plan.stored() | {"command": plan.command, "settings": learner.settings, "versions": package_versions()}
     about["used_rows"] = plan.used_rows()
+    about["code_hashes"] = plan.code_hashes()
     write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
 
     total = plan.schedule["steps"]

@@ -8,11 +8,13 @@ from typing import Any
 
 from edgecache_agents.catalog import AGENTS, find_agent
 from edgecache_env import EdgeCacheError, Scenario, load_scenario
+from edgecache_env.benchmark.inputs import code_hashes
 from edgecache_env.benchmark.used_rows import UsedRows
 from edgecache_env.data.data_sets import paths_of
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.ids import DATA_SET_OF
+from edgecache_env.scenario.own_code import CodeSpec, as_list_of_twists
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.seeds import TRAINING_SEEDS
 
@@ -69,6 +71,10 @@ class TrainingPlan:
         """The rows of each trace that the run uses, as its weights record them."""
         return [UsedRows.of(setup)._asdict() for setup in self.setups if setup.trace]
 
+    def code_hashes(self) -> list[str]:
+        """The SHA-256 of each module of the scenarios' twists and named parts."""
+        return sorted({digest for setup in self.setups for digest in code_hashes(setup.scenario).values()})
+
     def differences(self, about: dict[str, Any]) -> list[str]:
         """The names of what differs between this run and the one that a checkpoint describes."""
         # Loading the stored scenarios fills in any newer setting.
@@ -80,6 +86,8 @@ class TrainingPlan:
             differing.append("scenario")
         elif about.get("used_rows", self.used_rows()) != self.used_rows():  # Earlier releases stored none.
             differing.append("trace")
+        elif about.get("code_hashes", []) != self.code_hashes():
+            differing.append("code of a twist or a world part")
         return differing + [name for name, value in self.schedule.items() if about[name] != value]
 
     def learner_seed(self, checkpoints_made: int) -> int:
@@ -111,6 +119,8 @@ def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[s
     if not sources:
         sources = list(scenario_mix) if scenario_mix else [FLAGSHIP]
     setups = [_training_part(source, settings).for_training() for source in sources]
+    if len({setup.scenario.metric for setup in setups}) > 1 and any(setup.scenario.prices for setup in setups):
+        raise EdgeCacheError("Either all the scenarios need prices, or none.")
     objectives = {setup.scenario.objective for setup in setups}
     if len(objectives) > 1:
         raise EdgeCacheError(f"The scenarios need one objective, not {' and '.join(sorted(objectives))}.")
@@ -161,6 +171,9 @@ def _command(
         words += ["--env", name]
     for name in _LIMITS:
         words += [f"--{name.replace('_', '-')}", str(schedule[name])]
+    for twist in as_list_of_twists(changes.pop("twists", None)):
+        words += ["--twist", str(CodeSpec.of(twist))]
+    changes |= dict(changes.pop("named_parts", ()))
     for name, value in changes.items():
         words += ["--set", f"{name}={_as_setting(value)}"]
     return shlex.join([*words, "--out", "DIR"])

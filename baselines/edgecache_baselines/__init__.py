@@ -7,6 +7,7 @@ from edgecache_baselines.chen import restaurant_game, round_select
 from edgecache_baselines.exact.bounds import bound
 from edgecache_baselines.hamidouche import social_matching
 from edgecache_baselines.kharkan import deferred_acceptance
+from edgecache_baselines.knobs import knob
 from edgecache_baselines.planners.fetch_aware import FetchAwareGreedy, plan_with_fetches
 from edgecache_baselines.planners.matching import blocking_pairs
 
@@ -18,6 +19,7 @@ __all__ = [
     "bound",
     "deferred_acceptance",
     "flexible_greedy",
+    "knob",
     "plan_with_fetches",
     "restaurant_game",
     "round_select",

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from edgecache_baselines.knobs import Limit, fetching_has_a_cost, hides_popularity, improved, knob
+from edgecache_baselines.losses import Losses
 from edgecache_baselines.tuned import is_ours, tuned_options
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
@@ -66,6 +67,7 @@ class Baseline(ABC):
         borrows_from: another baseline, whose tuned knobs it takes where it has none of its own.
         rng: its random numbers for this episode.
         slot: the number of the slot that is being decided, from 0.
+        losses: the copies that a twist has removed since its last action, if any.
     """
 
     kind: ClassVar[str] = "rule"
@@ -78,10 +80,14 @@ class Baseline(ABC):
     @classmethod
     def defaults(cls, scenario: Scenario) -> dict[str, Any]:
         """The knobs tuned for the scenario's id, which `make_policy` passes unless told otherwise."""
-        # A user's subclass borrows only if it says so itself. Otherwise tuned values would hide its own defaults.
-        lender = cls.borrows_from if is_ours(cls) else vars(cls).get("borrows_from")
+        lender = cls.lender()
         borrowed = lender.defaults(scenario) if lender else {}
         return borrowed | tuned_options(cls, scenario)
+
+    @classmethod
+    def lender(cls) -> "type[Baseline] | None":
+        """The baseline whose knobs it borrows. A user's subclass has one only if it sets `borrows_from` itself."""
+        return cls.borrows_from if is_ours(cls) else vars(cls).get("borrows_from")
 
     @classmethod
     def is_tuned_on(cls, scenario: Scenario) -> bool:
@@ -104,12 +110,24 @@ class Baseline(ABC):
         """Begin an episode."""
         self.rng = np.random.default_rng(seed)
         self.slot = 0
+        self.losses: Losses | None = None
 
     def act(self, observation: Observation) -> Array:
         """The action for the coming slot: float32 scores, [cells, files]."""
-        scores = self.decide(self._snapshot_of(observation))
+        snapshot = self._snapshot_of(observation)
+        if self.scenario.twists:
+            return self._act_under_twists(snapshot)
+        scores = self.decide(snapshot)
         self.slot += 1
         return np.array(scores, np.float32)
+
+    def _act_under_twists(self, snapshot: Snapshot) -> Array:
+        """`act`, where copies may vanish between two actions."""
+        self.losses = Losses.since(self._last_action, self._last_snapshot, snapshot) if self.slot else None
+        self._last_action: Array = np.array(self.decide(snapshot), np.float32)
+        self._last_snapshot: Snapshot = snapshot
+        self.slot += 1
+        return self._last_action.copy()
 
     def _snapshot_of(self, observation: Observation) -> Snapshot:
         return Snapshot(self.scenario, observation)
@@ -174,7 +192,7 @@ class Planner(ObjectiveAware):
 
     Args:
         period: the slots from one solve to the next. While the estimate is young, it also solves in slots
-            1, 2, 4, ... of the first period.
+            1, 2, 4, ... of the first period. It always solves after a twist has removed a copy.
         half_life: the slots after which a request counts half in the estimate.
         pooling: the weight in the estimate, 0 to 1, of everyone's mean counts beside a community's or user's own.
         frugal: skip the fetches that can gain nothing. The papers' algorithms fill every cache, since they
@@ -226,7 +244,7 @@ class Planner(ObjectiveAware):
         return plan
 
     def _is_time_to_solve(self) -> bool:
-        if self.slot % self.period == 0:
+        if self.slot % self.period == 0 or self.losses:
             return True
         estimate_is_young = self.slot < self.period and not self.scenario.reveal_popularity
         is_power_of_two = self.slot.bit_count() == 1

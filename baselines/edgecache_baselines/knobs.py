@@ -1,15 +1,20 @@
 """Knobs: the options of a baseline that `edgecache tune` sets for each id.
 
-A baseline declares a knob as a field of its dataclass, with `knob(default, grid, matters)`.
+A baseline declares a knob as a field of its dataclass, with `knob(default, grid, matters)`. Any other policy can list
+the values to try in an attribute, as in `knobs = {"loyalty": [1, 2, 4]}`.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import field, fields
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field, fields, is_dataclass
 from typing import Any, NamedTuple, TypeVar
 
-from pydantic import TypeAdapter, ValidationError
+import numpy as np
+from pydantic import PydanticUserError, TypeAdapter, ValidationError
 
-from edgecache_env import Scenario
+from edgecache_env import EdgeCacheError, Scenario
+from edgecache_env.errors import unknown_name
 from edgecache_env.planning.payoffs import charges_for_fetching
 
 Value = TypeVar("Value")
@@ -36,11 +41,19 @@ class Knob(NamedTuple):
     matters: Callable[[Scenario], object]
     annotation: Any = None
 
+    def grid_with_default(self) -> list[Any]:
+        """The grid, with the default in its place if it is not there. A search may have to start from it."""
+        if self.default in self.grid:
+            return list(self.grid)
+        values = [self.default, *self.grid]
+        are_numbers = all(isinstance(value, int | float) for value in values)
+        return sorted(values) if are_numbers else values
+
     def is_edge(self, value: Any) -> bool:
         """Whether the grid ends at this value though the knob's type allows more, so that the best may lie beyond."""
         if isinstance(value, bool | str | None):
             return False
-        if value not in (self.grid[0], self.grid[-1]):
+        if len(self.grid) < 2 or value not in (self.grid[0], self.grid[-1]):
             return False
         as_in_grid = self.grid[self.grid.index(value)]  # A value read from a file is a plain float, never a `Limit`.
         if isinstance(as_in_grid, Limit):
@@ -54,6 +67,8 @@ class Knob(NamedTuple):
             TypeAdapter(self.annotation).validate_python(value)
         except ValidationError:
             return False
+        except PydanticUserError:  # It cannot check this type.
+            return True
         return True
 
 
@@ -72,14 +87,41 @@ def improved(default: Value, earlier: Value) -> Value:
     return field(default=default, metadata={"earlier": earlier})
 
 
-def knobs_of(baseline: Any, scenario: Scenario) -> dict[str, Knob]:
-    """The knobs of a baseline's class that can matter in a scenario, by name."""
+def knobs_of(factory: Any, scenario: Scenario) -> dict[str, Knob]:
+    """The knobs of a policy's class or maker that can matter in a scenario, by name."""
     knobs = {}
-    for option in fields(baseline):
+    for option in fields(factory) if is_dataclass(factory) else ():
         declared = option.metadata.get("knob")
         if declared is not None and declared.matters(scenario):
             knobs[option.name] = declared._replace(annotation=option.type)
+    return knobs | _listed_knobs(factory)
+
+
+def _listed_knobs(factory: Any) -> dict[str, Knob]:
+    """The knobs in a factory's attribute `knobs`, checked."""
+    listed = getattr(factory, "knobs", {})
+    if not isinstance(listed, Mapping):
+        raise EdgeCacheError(f"{factory.__name__}.knobs should be a dict, as in {{'loyalty': [1, 2, 4]}}.")
+    parameters = inspect.signature(factory).parameters
+    knobs = {}
+    for name, values in listed.items():
+        if name not in parameters:
+            raise unknown_name(f"option in {factory.__name__}.knobs,", str(name), parameters)
+        grid = np.asarray(values).tolist() if isinstance(values, np.ndarray | range) else values
+        if not isinstance(grid, list | tuple) or not grid or not all(_is_plain(value) for value in grid):
+            raise EdgeCacheError(f"{factory.__name__}.knobs should list some numbers, flags or words for {name}.")
+        parameter = parameters[name]
+        default = parameter.default if _is_plain(parameter.default) else grid[0]
+        annotation = type(default) if parameter.annotation is parameter.empty else parameter.annotation
+        knobs[name] = Knob(default, grid, matters=lambda _: True, annotation=annotation)
     return knobs
+
+
+def _is_plain(value: object) -> bool:
+    """Whether a file of knobs can hold this value."""
+    if isinstance(value, float):
+        return math.isfinite(value)
+    return isinstance(value, int | str | None)
 
 
 def hides_popularity(scenario: Scenario) -> bool:

@@ -30,7 +30,7 @@ class Random(Baseline):
                 self._scores = zeroed_unless(placement_from_scores(self._scores, snapshot), self._scores)
             return self._scores
         # In a rolling catalog it keeps to its numbers, whatever files they come to stand for.
-        return self._scores if is_rolling else snapshot.wanted
+        return self._scores if is_rolling or self.losses else snapshot.wanted
 
 
 @dataclass

@@ -135,7 +135,7 @@ def _episode_weights(counts: list[FloatArray]) -> FloatArray:
         counts: how often each episode is drawn, [..., episodes] for each scenario.
     """
     within_scenario = [of_scenario / of_scenario.sum(axis=-1, keepdims=True) for of_scenario in counts]
-    return np.concatenate(within_scenario, axis=-1) / len(counts)
+    return np.asarray(np.concatenate(within_scenario, axis=-1) / len(counts))
 
 
 def _statistics(values: FloatArray, episode_weights: FloatArray, thresholds: Sequence[float]) -> FloatArray:

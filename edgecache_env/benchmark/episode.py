@@ -57,10 +57,10 @@ class Episode:
     def as_row(self) -> dict[str, Any]:
         """Its values by name, with each measure beside the fields. `net_score` is there only with prices."""
         row = asdict(self)
-        measures = row.pop("measures")
+        del row["measures"]
         if self.net_score is None:
             del row["net_score"]
-        return row | measures
+        return row | self.measures
 
 
 class Played(NamedTuple):

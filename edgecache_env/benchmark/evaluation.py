@@ -58,7 +58,7 @@ class Evaluation:
         if not self.episodes:
             raise ValueError("An Evaluation without episodes has no scores.")
         values = [episode.as_row()[metric.column] for episode in self.episodes]
-        return metric.scale * np.array([values], float)
+        return np.asarray(metric.scale * np.array([values], float))
 
     def episode_table(self) -> "DataFrame":
         """A pandas DataFrame with a row for each episode, and the fields of `Episode` and any measures as columns."""

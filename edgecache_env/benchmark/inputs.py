@@ -50,7 +50,7 @@ def code_hashes(scenario: Scenario) -> dict[str, str]:
     for spec in scenario.named_code:
         for module in (inspect.getmodule(spec.load()), sys.modules.get(spec.module_name)):
             source_file = getattr(module, "__file__", None)
-            if source_file:
+            if source_file and Path(source_file).is_file():  # A notebook has none.
                 path = Path(source_file).resolve()
                 hashes[str(path)] = sha256_of(path)
     return hashes

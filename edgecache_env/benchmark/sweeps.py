@@ -26,6 +26,13 @@ class Point(NamedTuple):
     source: str
     changes: dict[str, Any]
 
+    @property
+    def title(self) -> str:
+        """Its name, with the changes that the name does not show."""
+        changes = [text for setting, value in self.changes.items() for text in _change_texts(setting, value)]
+        not_in_name = [change for change in changes if change not in self.name]
+        return f"{self.name} ({', '.join(not_in_name)})" if not_in_name else self.name
+
 
 def points_of(sources: Sequence[str], settings: dict[str, Any], sweep: Sweep | None) -> list[Point]:
     """Each source at each value of the sweep. Without a sweep, each source is one point."""
@@ -45,7 +52,7 @@ def point_name(source: str, setting: str, value: Any) -> str:
     return f"{source} {setting}={value}"
 
 
-def change_texts(setting: str, value: Any) -> list[str]:
+def _change_texts(setting: str, value: Any) -> list[str]:
     """One of the user's changes in words, for a title: one text for each twist or price, and else one in all."""
     if setting == "twists":
         return [str(twist) for twist in as_list_of_twists(value)]

@@ -49,7 +49,7 @@ def _thins_a_traces_backhaul(scenario: Scenario) -> bool:
 def _reasons(setup: Setup) -> dict[str, str]:
     """Why each setting cannot apply, for those that would have an effect."""
     scenario = setup.scenario
-    reasons = {}
+    reasons: dict[str, str] = {}
     if scenario.demand == "social-trace":
         reasons |= dict.fromkeys(_NOT_FOR_SOCIAL_TRACES, "the trace decides the requests")
 

@@ -59,8 +59,8 @@ def _load_layers(source: ScenarioSource, settings: Mapping[str, Any]) -> tuple[S
     parts = {name: settings[name] for name in PARTS if callable(settings.get(name))}
     keywords = {key: _without_numpy(value) for key, value in settings.items() if key not in parts}
     if isinstance(source, Setup):
-        named_as_text = dict(source.scenario.named_parts)
-        parts |= {name: part for name, part in source.parts.items() if name not in settings | named_as_text}
+        given_elsewhere = {*settings, *dict(source.scenario.named_parts)}
+        parts |= {name: part for name, part in source.parts.items() if name not in given_elsewhere}
     scenario_keyword = keywords.pop("scenario", None) or {}
 
     chosen: Settings = {}  # what the user gave, as against what the preset does

@@ -18,6 +18,7 @@ class Policy(Protocol):
 
     - Parameters named `observation_space` or `action_space` are given those spaces, and are not options.
     - `defaults(scenario)` returns a dict of options. They count before the defaults in the factory's signature.
+    - `knobs` is a dict of the values that `edgecache tune` should try for some options, by name.
     - `earlier_options()` returns a value for each option that was added after a release. A stored run that does not
       name the option is replayed with that value.
     - `weights_file(**options)` returns the path of the trained weights, whose hash a run records.
@@ -43,7 +44,7 @@ class Policy(Protocol):
       `_last_obs` and `_last_original_obs` are read, where it has them, to tell how it was trained.
 
     If such an object has no `step`, and has a `reset` method that needs no argument but perhaps `seed`, that method is
-    called before each episode. `edgecache tune` takes only our baselines, whose base class has the hooks for it.
+    called before each episode.
     """
 
     def reset(self, seed: int | None = None) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.statistics import paired_estimate
-from edgecache_env.benchmark.sweeps import change_texts
+from edgecache_env.benchmark.sweeps import Point
 from edgecache_env.benchmark.warmup import FLAGGED_JUMP, SHORTEST_WARMUP
 from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
 from edgecache_env.reports.board import Board, Standing
@@ -37,11 +37,7 @@ def scenario_tables(board: Board) -> Iterator[Table]:
 
 def _title(board: Board) -> str:
     """The scenario's name, with the user's settings that the name does not show, and the part of its trace."""
-    title = board.name
-    changes = [text for setting, value in board.stage.changes.items() for text in change_texts(setting, value)]
-    not_in_name = [change for change in changes if change not in board.name]
-    if not_in_name:
-        title += f" ({', '.join(not_in_name)})"
+    title = Point(board.name, board.stage.source, board.stage.changes).title
     scenario = board.stage.settings
     if scenario.is_trace:
         title += f", {_TRACE_PARTS.get(scenario.trace_split)}"

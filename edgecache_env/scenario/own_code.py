@@ -53,7 +53,7 @@ class CodeSpec:
     def _from_text(cls, text: str) -> "CodeSpec":
         name, *pairs = _COMMA_BEFORE_AN_OPTION.split(text)
         if ":" not in name or "," in name:
-            raise ValueError("write it as module:Class, and any options after that as in ,lifetime=8")
+            raise ValueError("write it as in my_module:Stale, or with options as in my_module:Stale,lifetime=8")
         options = {}
         for pair in pairs:
             option, _, value = pair.partition("=")

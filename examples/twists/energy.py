@@ -1,6 +1,7 @@
 """The energy of radio, backhaul and storage, as a measure that can have a price.
 
-edgecache run --twist energy:Energy --sweep prices.energy=0,0.1,0.3,1
+edgecache tune --twist energy:Energy --sweep prices.energy=0,0.3,1 --policy fetch-aware-greedy --out knobs.json
+edgecache run --twist energy:Energy --sweep prices.energy=0,0.3,1 --policy fetch-aware-greedy --tuned knobs.json --out e
 """
 
 import numpy as np

@@ -92,12 +92,12 @@ class QueuedPlanner:
         doubt_files = terms["doubt"] * standard_deviation
         worth_terms = np.stack([terms[name] for name in _WORTH_TERMS], axis=-1)  # [members, cells, terms]
 
-        payoffs = Payoffs(snapshot)
         scores = []
         for member in range(len(weights)):
-            own = Snapshot(snapshot.scenario, {name: array[member] for name, array in batch.observation.items()})
+            observation = {name: array[member] for name, array in batch.observation.items()}
+            own = Snapshot(snapshot.scenario, observation, snapshot.objective)
             worth = Worth.by_cell(outlook, own, worth_terms[member])._replace(spare=spare_files[member])
-            worth = worth.by_objective(payoffs)
+            worth = worth.by_objective(Payoffs(own))
             scores.append(schedule(worth, own, keep_bonus=terms["keep_bonus"][member], doubt=doubt_files[member]))
         return np.array(scores)
 

@@ -40,6 +40,7 @@ class SearchingPlanner:
         self._slot = 0  # The first is 1.
         self._unchanged_slots = 0  # in a row, with the law and the links of the slot before
         self._last: tuple[RequestLaw, Snapshot] | None = None
+        self._planned = np.zeros((scenario.cells, scenario.files), np.bool_)
 
     def place(self, snapshot: Snapshot, law: RequestLaw) -> BoolArray:
         """The coming slot's placement, [cells, files]. Call it with every observation of an episode."""
@@ -56,6 +57,7 @@ class SearchingPlanner:
         placement = plan_with_fetches(snapshot, law, HORIZON, keep_ties=True)
         if misleads_greedy(self._scenario) and is_listable(self._scenario):
             self._improve(placement, snapshot, law)
+        self._planned = placement
         return placement
 
     def _improve(self, placement: BoolArray, snapshot: Snapshot, law: RequestLaw) -> None:
@@ -70,8 +72,10 @@ class SearchingPlanner:
         search(snapshot, law, placement, second_start, HORIZON, draws)
 
     def _is_unchanged(self, snapshot: Snapshot, law: RequestLaw) -> bool:
-        """Whether the law and the links are those of the last slot."""
+        """Whether the law and the links are those of the last slot, and no twist has removed a copy."""
         if self._last is None:
+            return False
+        if self._scenario.twists and (self._planned & ~snapshot.placement).any():
             return False
         last_law, last_snapshot = self._last
         return (

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from edgecache_agents.credit import copy_rewards
+from edgecache_agents.credit import copy_rewards, warn_of_prices
 from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_agents.mappo.features import FEATURES, CellFeatures, CellMemory
 from edgecache_env import Snapshot
@@ -38,6 +38,7 @@ class CellEnvs:
     def __init__(self, setup: Setup, num_envs: int, rng: Generator) -> None:
         self._envs = EdgeCacheVectorEnv(num_envs, setup, threads=1)
         self.scenario = self._envs.scenario
+        warn_of_prices(self.scenario, agent="mappo")
         self._views = LocalViews(setup.scenario)
         self._rng = rng
         self._rows = num_envs * self.scenario.cells

@@ -87,6 +87,12 @@ class CellCaches(Baseline):
 
         cells = snapshot.requests.served_cell
         files = snapshot.requests.served_file
+        if self.losses:
+            for cell, file in self.losses.pairs():
+                self._caches[cell].forget(file)
+                self._held[cell, file] = False
+            # The hits that those copies served do not bring them back.
+            cells = np.where(self.losses.need_a_fetch[cells, files], -1, cells)
         sizes = snapshot.size_bytes[files]
         for cell, file, size in zip(cells.tolist(), files.tolist(), sizes.tolist(), strict=True):
             if cell >= 0 and file >= 0 and size <= self._caches[cell].capacity:

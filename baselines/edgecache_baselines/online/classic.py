@@ -11,8 +11,9 @@ from typing import ClassVar
 import numpy as np
 
 from edgecache_baselines.base import Baseline, as_ranking_scores, zeroed_unless
+from edgecache_baselines.losses import Losses
 from edgecache_env import Snapshot
-from edgecache_env.support.arrays import Array
+from edgecache_env.support.arrays import Array, BoolArray
 
 
 class Queues:
@@ -27,6 +28,7 @@ class Queues:
         self._capacity: list[float] = snapshot.capacity_bytes.tolist()
         self._room = self._capacity.copy()
         self._queues: list[OrderedDict[int, None]] = [OrderedDict() for _ in self._room]
+        self._barred: BoolArray | None = None  # the copies that may not be inserted in this slot
 
     def forget(self, snapshot: Snapshot) -> None:
         """Empty the numbers that a rolling catalog has given to other files, and note those files' sizes."""
@@ -37,6 +39,14 @@ class Queues:
             self.placement[:, file] = False
             self._size[file] = float(snapshot.size_bytes[file])
 
+    def remove(self, losses: Losses | None) -> None:
+        """Take out the copies that a twist has removed. The hits that they served do not bring them back."""
+        self._barred = losses.need_a_fetch if losses else None
+        for cell, file in losses.pairs() if losses else ():
+            del self._queues[cell][file]
+            self._room[cell] += self._size[file]
+            self.placement[cell, file] = False
+
     def holds(self, cell: int, file: int) -> bool:
         return file in self._queues[cell]
 
@@ -46,7 +56,7 @@ class Queues:
         size = self._size[file]
         if file in queue:
             queue.move_to_end(file)
-        elif size <= self._capacity[cell]:
+        elif size <= self._capacity[cell] and (self._barred is None or not self._barred[cell, file]):
             while size > self._room[cell]:
                 evicted, _ = queue.popitem(last=False)
                 self._room[cell] += self._size[evicted]
@@ -66,6 +76,7 @@ class LRU(Baseline):
         if self.slot == 0:
             self._queues = Queues(snapshot)
         self._queues.forget(snapshot)
+        self._queues.remove(self.losses)
         requests = snapshot.requests
         for cell, file in zip(requests.served_cell.tolist(), requests.served_file.tolist(), strict=True):
             if cell < 0 or file < 0:
@@ -101,4 +112,6 @@ class LFU(Baseline):
         # Only a file that the cell has, or has just been asked for, competes for its room.
         candidates = snapshot.wanted.copy()
         candidates[cells, files] = True
+        if self.losses:
+            candidates &= ~self.losses.need_a_fetch
         return as_ranking_scores(zeroed_unless(candidates, self._counts))

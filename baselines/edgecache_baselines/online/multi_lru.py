@@ -35,6 +35,7 @@ class MultiLRU(Follower):
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
         requests = now.requests
         queues = self._queues
+        queues.remove(self.losses)
         reaches = _cells_in_reach(then.link_rate[requests.user])
         senders = requests.served_cell.tolist()
         files = requests.served_file.tolist()

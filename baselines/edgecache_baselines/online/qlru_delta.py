@@ -47,6 +47,7 @@ class QLRUDelta(Follower, ObjectiveAware):
         self._queues.forget(snapshot)
 
     def follow(self, then: Snapshot, now: Snapshot) -> Array:
+        self._queues.remove(self.losses)
         files, savings = past_savings(then, now)
 
         # A link is a request and a cell whose copy would have saved it something. Links are in the order of requests.

@@ -1,10 +1,11 @@
-"""Tunes every baseline's knobs for every id, on training seeds.
+"""Tunes a policy's knobs for a scenario, on training seeds.
 
 A `name` here is a policy's name as on the command line, such as `most-popular@oracle`.
 """
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from functools import cache, partial
 from multiprocessing import get_context
 from typing import Any, NamedTuple, cast
@@ -56,7 +57,7 @@ def knobs(name: str, scenario: Scenario) -> dict[str, Knob]:
 
 
 def tunable(scenario: Scenario, only: Collection[str] = ()) -> Iterator[str]:
-    """The names of the baselines that have knobs, and of their oracle forms where popularity is hidden."""
+    """The names of the baselines that have knobs on an id, and of their oracle forms where popularity is hidden."""
     for name in only or registered_policies():
         factory = find_factory(name)
         if not (inspect.isclass(factory) and issubclass(factory, Baseline) and factory.is_tuned_on(scenario)):
@@ -133,7 +134,7 @@ def _best_value(score: Callable[[Any], float], grid: Sequence[Any], start: Any, 
 
 
 def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = None, **settings: Any) -> Options:
-    """The best knobs found for one policy on one id, with any `settings` changed.
+    """The best knobs found for one policy on one id or scenario file, with any `settings` changed.
 
     Args:
         start: where to begin; a knob that it lacks, or has off the grid, begins at its default.
@@ -142,7 +143,7 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
     setup = load_setup(env_id, **settings).for_training()
     if setup.scenario.is_trace and setup.scenario.trace_split not in ("auto", "train"):
         raise EdgeCacheError("Tuning on a trace needs trace_split=auto or train, to spare the test part.")
-    episodes = _EPISODES.get(env_id, _USUAL_EPISODES)
+    episodes = _EPISODES.get(setup.scenario.base, _USUAL_EPISODES)
 
     def score(options: Options, seeds: range = TRAINING_SEEDS) -> float:
         return evaluate(name, setup, seeds[:episodes], options=options).estimate().value
@@ -150,7 +151,7 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
     grids = {}
     first = {}
     for option, knob in knobs(name, setup.scenario).items():
-        grids[option] = knob.grid
+        grids[option] = knob.grid_with_default()
         is_on_grid = option in start and start[option] in knob.grid
         first[option] = start[option] if is_on_grid else knob.default
 
@@ -161,13 +162,33 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
     return best
 
 
-class _Task(NamedTuple):
+class Search(NamedTuple):
     """The arguments of one `tune_one`, for a worker process."""
 
-    env_id: str
+    source: str
     name: str
     start: Options
     thorough: bool
+    settings: dict[str, Any]
+
+
+def run_searches(searches: Sequence[Search], jobs: int) -> Iterator[tuple[int, Options]]:
+    """The index of each search with its best knobs, as they are found, by `jobs` processes."""
+    if jobs == 1:
+        yield from map(_run_search, enumerate(searches))
+        return
+    # Unlike a `Pool`, this ends with an error if a user's code kills its process.
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"))
+    try:
+        for future in as_completed(pool.submit(_run_search, numbered) for numbered in enumerate(searches)):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _run_search(numbered: tuple[int, Search]) -> tuple[int, Options]:
+    index, search = numbered
+    return index, tune_one(search.source, search.name, search.start, search.thorough, **search.settings)
 
 
 def tune(
@@ -189,21 +210,16 @@ def tune(
         save: called with all the knobs after each result, so that an interruption loses little.
     """
     tuned = {env_id: dict(policies) for env_id, policies in known.items()}
-    tasks = [
-        _Task(env_id, name, _starting_options(known, env_id, name), thorough)
+    searches = [
+        Search(env_id, name, _starting_options(known, env_id, name), thorough, settings={})
         for env_id in ids
         for name in tunable(load_scenario(env_id), only)
     ]
-    with get_context("spawn").Pool(jobs) as pool:
-        for task, options in pool.imap_unordered(_run_task, tasks):
-            tuned.setdefault(task.env_id, {})[key_of(task.name)] = options
-            save(tuned)
-            done()
+    for index, options in run_searches(searches, jobs):
+        tuned.setdefault(searches[index].source, {})[key_of(searches[index].name)] = options
+        save(tuned)
+        done()
     return tuned
-
-
-def _run_task(task: _Task) -> tuple[_Task, Options]:
-    return task, tune_one(task.env_id, task.name, task.start, task.thorough)
 
 
 def _starting_options(known: Tuned, env_id: str, name: str) -> Options:

@@ -8,7 +8,8 @@ import pytest
 
 from edgecache_env.benchmark.claims import false_claims
 from edgecache_env.benchmark.manifest import Manifest
-from edgecache_env.benchmark.plan import Sweep, plan_run
+from edgecache_env.benchmark.plan import plan_run
+from edgecache_env.benchmark.sweeps import Sweep
 from edgecache_env.cli import main
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.merging import merge_runs

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from edgecache_env import EdgeCacheError, Snapshot, load_scenario
-from helpers import ROOT
+from helpers import ROOT, standing_at
 
 RECIPES = ROOT / "examples" / "twists"
 # Two cells that reach everyone, at 40 Mbit/s: the one file of 5 MB takes 1 s on the radio and 4 s on the backhaul.
@@ -15,17 +15,6 @@ TWO_CELLS = {"cells": 2, "users": 4, "files": 1, "radio": "fixed", "link_mbps": 
 @pytest.fixture(autouse=True)
 def importable(monkeypatch):
     monkeypatch.syspath_prepend(RECIPES)
-
-
-def standing_at(*points):
-    class Standing:
-        def __init__(self, scenario, rng):
-            pass
-
-        def positions(self, slots):
-            return np.tile(np.array(points, float), (slots, 1, 1))
-
-    return Standing
 
 
 def make(**settings):

@@ -11,6 +11,7 @@ from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_baselines.planners.marginal_gain import hits_never_cost_time, is_plain_ranking
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import Payoffs, RequestLaw
+from edgecache_env.planning.payoffs import PRICES_OF_SERVING
 from edgecache_env.scenario.settings import CountOrZero
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray
 
@@ -59,6 +60,8 @@ def search(
     """
     scenario = snapshot.scenario
     payoffs = Payoffs(snapshot)
+    if payoffs.has_prices and not _model_knows_prices(scenario):
+        return
     routes = payoffs.routes
     law = law.checked(scenario.users, scenario.files)
     is_served_by = np.isfinite(routes.cache)  # [users, cells]
@@ -76,6 +79,11 @@ def search(
         cumulative_demand=np.cumsum(law.weighted(is_served_by), axis=1),
         draws=draws,
     )
+
+
+def _model_knows_prices(scenario: Scenario) -> bool:
+    """Whether no hit or miss has a price. The search knows none, and would undo what greedy made of them."""
+    return not any(scenario.price_of(name) for name in PRICES_OF_SERVING)
 
 
 def _greedy_is_exact(snapshot: Snapshot) -> bool:

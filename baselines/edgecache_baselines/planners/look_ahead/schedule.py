@@ -15,6 +15,7 @@ from edgecache_env.support.compiled import kernel, lean_kernel
 
 _LEAST_CHANCE_OF_TIME = 0.1  # At this chance that the backhaul has time left, or less, no more files are wanted.
 _LEAST_MISSING_SHARE = 0.1  # bounds the priority of a download that is nearly done
+_LEAST_GAIN = 1e-12  # a floor for a divisor
 
 
 class Worth(NamedTuple):
@@ -63,10 +64,17 @@ class Worth(NamedTuple):
 
     def by_objective(self, payoffs: Payoffs) -> "Worth":
         """The worth of each byte by the objective. Under `hits`, a small file prevents its misses in less room."""
+        worth = self._less_prices(payoffs) if payoffs.has_prices else self
         if not payoffs.favors_small_files:
-            return self
+            return worth
         factor = payoffs.size_factor.astype(np.float32)
-        return self._replace(held=self.held * factor, new=self.new * factor, urgent=self.urgent * factor)
+        return worth._replace(held=worth.held * factor, new=worth.new * factor, urgent=worth.urgent * factor)
+
+    def _less_prices(self, payoffs: Payoffs) -> "Worth":
+        """The worth where a download must first repay its price. One that cannot is not urgent at all."""
+        price_in_hits = payoffs.fetch_price / np.maximum(payoffs.typical_hit, _LEAST_GAIN)
+        new = (self.new - price_in_hits).astype(np.float32)
+        return self._replace(new=new, urgent=np.where(new > 0, self.urgent, np.float32(0)))
 
 
 def backhaul_files_per_slot(snapshot: Snapshot) -> FloatArray:

@@ -24,7 +24,6 @@ from edgecache_env.benchmark.suites import BASELINES, SUITES
 from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.curves import Curves
 from edgecache_env.reports.merging import merge_runs
-from edgecache_env.reports.overall import overall
 from edgecache_env.scenario.ids import short_name
 from edgecache_env.seeds import TRAINING_SEEDS
 from edgecache_env.wrappers import DownloadActions, SwapActions
@@ -117,15 +116,6 @@ def generalist_rows(boards):
         ]
 
 
-def overall_rows(suite, boards):
-    ranked = overall(list(boards.values()), suite)
-    rows = {label: row for label, row in zip(ranked.labels, ranked.table.rows, strict=True) if label != "untrained"}
-    order = list(rows)
-    for label in dict.fromkeys([*order[:3], "generalist", "forecast", "mappo", "ppo"]):
-        _, mean, interval, to_the_leader, _ = rows[label]
-        yield [f"`{suite}`", f"{order.index(label) + 1} of {len(order)}", f"`{label}`", mean, interval, to_the_leader]
-
-
 def agent_row(agent, board, scores, curves):
     best = best_of(board, on_the_board(board, but=agent))
     minutes = f"{max(curve[-1]['seconds'] for curve in curves) / 60:.0f}" if curves else ""
@@ -198,8 +188,6 @@ def main(root):
         "Learning adds",
     ]
     table(header, generalist_rows(standard | {env_id: shifted[env_id] for env_id in SHIFT_IDS}))
-    rows = [*overall_rows("standard-v2", standard), *overall_rows("shift-v1", shifted)]
-    table(["Over", "Place", "Policy", "Interquartile mean", "95% interval", "To the leader"], rows)
 
     rows, stock = [], {}
     for agent, env_id in [

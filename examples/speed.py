@@ -185,6 +185,8 @@ def environments():
             "13 cells, 30 users: steps/s ÷ mobile-env's",
             ratio(mobile, stepping(gym.make(FLAGSHIP, cells=13, users=30), 4000)),
         )
+    idle_twist = stepping(gym.make(FLAGSHIP, twists=[edgecache_env.Twist]), 4000)
+    yield "A step with a twist that does nothing, in plain steps", ratio(idle_twist, flagship, rounds=7)
     batched = stepping(gym.make_vec(FLAGSHIP, 64), 402)
     yield ("64 envs' steps/s ÷ SyncVectorEnv's", ratio(stepping(gym.make_vec(FLAGSHIP, 64, "sync"), 201), batched))
     yield "Deferred acceptance: solves/s ÷ matching's", ratio(*matching_solves())

@@ -20,6 +20,8 @@ from edgecache_env.support.compiled import lean_kernel
 from edgecache_env.world.models import signal_shapes
 from edgecache_env.world.world import World
 
+_SCRATCH_BYTES = 8_000_000
+
 
 class State:
     """All the arrays that the simulator steps. Each has the env as its first axis.
@@ -29,6 +31,7 @@ class State:
 
     def __init__(self, scenario: Scenario, num_envs: int, observation_space: spaces.Dict) -> None:
         check_memory(scenario, num_envs)
+        _keep_scratch_memory()
         self._units = Units.of(scenario)
         self._worlds: dict[int, World] = {}
         self.block_slots = block_slots(scenario, num_envs)
@@ -143,6 +146,15 @@ class State:
                 raise EdgeCacheError(f"Your demand must give the signal {name!r} of shape {signal[filled].shape}.")
             np.clip(values, 0, 1, out=signal[filled])
         slots.cursor[env] = 0
+
+
+def _keep_scratch_memory() -> None:
+    """Have the C library keep the memory that drawing one block frees, for the next.
+
+    glibc hands free memory back to the system once there is twice as much as the largest piece that it has seen freed.
+    Getting it again for each env can make a batch's reset half as slow again. So we free one large, untouched piece.
+    """
+    np.empty(_SCRATCH_BYTES, np.uint8)
 
 
 @lean_kernel

@@ -6,6 +6,7 @@ of that name.
 """
 
 from collections.abc import Sequence
+from math import trunc
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ COUNTS = tuple(total.name for total in TOTALS if total.is_count and not total.on
 _KINDS = {total.name: int if total.is_count else float for total in TOTALS}
 INFO = tuple(total.name for total in TOTALS if total.in_info)
 _PLACES_OF_NAMES = np.array([ALL_NAMES.index(name) for name in NAMES])
-_INFO_FIELDS = tuple((name, ALL_NAMES.index(name), _KINDS[name]) for name in INFO)
+_INFO_FIELDS = tuple((name, ALL_NAMES.index(name), name in COUNTS) for name in INFO)
 
 # Kernels read and write the totals as records of this type. Numba compiles them anew when it changes.
 TOTALS_DTYPE = np.dtype([(name, np.float64) for name in ALL_NAMES], align=True)
@@ -67,7 +68,11 @@ def objective_weights(objective: str) -> Array:
 def as_info(totals: Array, env: int = 0) -> dict[str, Any]:
     """One env's totals as a step's `info`."""
     values = totals.item(env)
-    return {name: kind(values[place]) for name, place, kind in _INFO_FIELDS}
+    info = {}
+    # This runs in every step. A comprehension, or `int` for `trunc`, would each be slower.
+    for name, place, is_count in _INFO_FIELDS:
+        info[name] = trunc(values[place]) if is_count else values[place]
+    return info
 
 
 def as_dict(totals: Array, env: int = 0, names: Sequence[str] = NAMES) -> dict[str, Any]:

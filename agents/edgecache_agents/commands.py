@@ -19,7 +19,9 @@ def train(
     out: Annotated[Path, typer.Option(help="The run's folder. The same command resumes it.")],
     env: Annotated[list[str] | None, typer.Option(help=_ENV_HELP)] = None,
     seed: Annotated[int, typer.Option(help="Which run, from 0 to 9999.")] = 0,
-    steps: Annotated[int | None, typer.Option(help="Environment steps; each agent has its default.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(help="Environment steps, rounded up to whole updates; each agent has its default.")
+    ] = None,
     checkpoints: Annotated[int, typer.Option(help="How many times to validate and save.")] = 10,
     validation_episodes: Annotated[int, typer.Option(help="Episodes of each scenario behind a validation score.")] = 8,
     device: Annotated[str, typer.Option(help="A torch device, such as cpu or cuda.")] = "cpu",

@@ -67,7 +67,7 @@ class SB3VecEnv(BatchVecEnv):
         if isinstance(envs.single_action_space, gym.spaces.Dict):
             raise EdgeCacheError(
                 "A twist makes the action a Dict, which Stable-Baselines3 cannot give. "
-                "Put wrappers.vector.Flat around the batch, which makes it one Box."
+                "Put wrappers.vector.Flat around the batch, which makes it one Box if each part is a Box."
             )
         self._resets_itself = envs.metadata["autoreset_mode"] == AutoresetMode.SAME_STEP
         super().__init__(envs, envs.num_envs, envs.single_observation_space, envs.single_action_space)

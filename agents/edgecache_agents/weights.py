@@ -53,8 +53,11 @@ class Weights:
         try:
             network.load_state_dict(self.tensors)
         except RuntimeError as error:
+            twists = self.about.get("scenario", {}).get("twists")
+            trained_with = f", which were trained with the twists {twists}," if twists else ""
             raise EdgeCacheError(
-                f"These {self.about['agent']} weights do not fit this scenario's network: {short_cause(error)}"
+                f"These {self.about['agent']} weights{trained_with} do not fit this scenario's network: "
+                f"{short_cause(error)}"
             ) from None
 
 

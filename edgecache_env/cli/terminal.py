@@ -16,8 +16,8 @@ from edgecache_env.benchmark.sweeps import Sweep
 from edgecache_env.data.loading import is_several
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.tables import Table
-from edgecache_env.scenario.own_code import as_list_of_twists
-from edgecache_env.scenario.settings import DATA_SETTINGS
+from edgecache_env.scenario.own_code import LOOSE_DECIMAL, as_list_of_twists
+from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
 
 _WIDTH_WHEN_PIPED = 400  # letters; enough that no table is folded
 
@@ -40,6 +40,8 @@ SweepOption = Annotated[
 
 def parse_value(text: str) -> Any:
     """The TOML value that a text spells, or else the text itself."""
+    if LOOSE_DECIMAL.fullmatch(text):
+        return float(text)
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
@@ -54,6 +56,10 @@ def parse_settings(pairs: Iterable[str] | None, twists: list[str] | None = None)
         if not equals:
             raise EdgeCacheError(f"--set takes KEY=VALUE, not {pair!r}.")
         name, dot, part = key.strip().partition(".")
+        if dot and name not in Scenario.model_fields and twists:
+            raise EdgeCacheError(
+                f"{name} is no setting. Give a twist's option with it, as in --twist MODULE:{name},{part}=..."
+            )
         value = parse_value(text.strip())
         if name in DATA_SETTINGS and not is_several(value):
             value = text.strip()  # A file's name stays text, even if it looks like a number or a date.

@@ -41,6 +41,7 @@ class Curves:
         note: what the figure leaves out.
         share_y: whether the panels have one y axis.
         of_policies: whether every series is a policy, and so must look the same in other figures.
+        tag_label, tags: what is written beside the points, if anything. `tags[panel, series, x]` is one point's text.
     """
 
     title: str
@@ -51,6 +52,8 @@ class Curves:
     note: str = ""
     share_y: bool = True
     of_policies: bool = True
+    tag_label: str = ""
+    tags: dict[tuple[str, str, float | str], str] = field(default_factory=dict)
 
     def add(self, series: str, x: float | str, y: Estimate, panel: str = "") -> None:
         """Add a point. Panels, series and points are drawn in the order in which they first come."""
@@ -61,12 +64,15 @@ class Curves:
         import matplotlib
 
         csv_file = stem.with_suffix(".csv")
-        rows = [
-            [panel, series, x, y.value, y.low, y.high]
-            for (panel, series), curve in self.points.items()
-            for x, y in curve.items()
-        ]
-        write_csv(csv_file, ["panel", "series", self.x_label, self.y_label, "low", "high"], rows)
+        header = ["panel", "series", self.x_label, self.y_label, "low", "high"]
+        if self.tags:
+            header.append(self.tag_label)
+        rows = []
+        for (panel, series), curve in self.points.items():
+            for x, y in curve.items():
+                tag = [self.tags[panel, series, x]] if self.tags else []
+                rows.append([panel, series, x, y.value, y.low, y.high, *tag])
+        write_csv(csv_file, header, rows)
 
         png_file = stem.with_suffix(".png")
         self.draw().savefig(png_file, dpi=80)
@@ -144,6 +150,11 @@ class Curves:
             first_marker = names.index(series) % marker_step
             (line,) = plot.plot(xs, values, markevery=(first_marker, marker_step), **styles[series])
             plot.fill_between(xs, lows, highs, color=styles[series]["color"], alpha=0.18, linewidth=0)
+            if len(xs) == 1:  # A band of no width cannot be seen.
+                plot.vlines(xs, lows, highs, color=styles[series]["color"], alpha=0.4)
+            for x, value in zip(curve, values, strict=True) if self.tags else ():
+                tag = plain(self.tags[panel, series, x])
+                plot.annotate(tag, (x, value), xytext=(3, 3), textcoords="offset points", fontsize="small")  # type: ignore[arg-type]
             lines[series] = line
         return lines
 

@@ -131,14 +131,19 @@ def trade_off_curves(boards: list[Board], priced: str) -> Curves:
         x_label=amount.heading,
         y_label=objective.heading,
         axes=(amount.axis, objective.axis),
-        note=failure_note(boards),
+        note=f"Each point is marked with its prices. {failure_note(boards)}".strip(),
+        tag_label="price",
     )
     for board in boards:
+        price = f"{board.stage.settings.price_of(priced):g}"
         for label in board.ranked:
             used = amount.scale * float(board.measure(label, priced).mean())
             if not math.isnan(used):  # A row keeps neither the requested bytes nor those of hits.
                 score = paired_estimate(board.measure(label, objective.column))
                 curves.add(board.shown(label), used, score, panel=board.stage.source)
+                point = (board.stage.source, board.shown(label), used)
+                # A policy that cannot see the price has one point for all.
+                curves.tags[point] = f"{curves.tags[point]}, {price}" if point in curves.tags else price
     curves.points = {series: dict(sorted(points.items())) for series, points in curves.points.items()}
     return curves
 

@@ -14,6 +14,7 @@ from pydantic_core import core_schema
 from edgecache_env.errors import OwnCodeError
 
 PARTS = ("layout", "mobility", "radio", "demand")  # the settings that may name a world part
+LOOSE_DECIMAL = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.)")  # such as .5, which neither JSON nor TOML takes
 _FORMS = "a class, a functools.partial of one, or text such as 'my_module:Stale,lifetime=8'"
 _COMMA_BEFORE_AN_OPTION = re.compile(r",(?=\s*[A-Za-z_]\w*\s*=)")  # Others, as in [1, 2], belong to a value.
 
@@ -123,6 +124,8 @@ def as_list_of_twists(given: Any) -> Any:
 
 def _value_of(text: str) -> Any:
     """An option's value: a number, true or false, or a list, as JSON writes them. Anything else is text."""
+    if LOOSE_DECIMAL.fullmatch(text):
+        return float(text)
     as_json = {"True": "true", "False": "false", "None": "null"}.get(text, text)
     try:
         return json.loads(as_json)

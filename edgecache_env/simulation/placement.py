@@ -41,6 +41,8 @@ def as_scores(action: Any, shape: tuple[int, ...]) -> FloatArray:
     """The action as a contiguous float array. Doubles stay doubles, since rounding would make ties."""
     if type(action) is np.ndarray and action.dtype is _FLOAT32 and action.shape == shape and action.flags.carray:
         return action
+    if isinstance(action, dict):
+        raise EdgeCacheError(f"An action is an array of shape {shape}. It is a dict only where a twist adds decisions.")
     try:
         scores = np.asarray(action)
         if scores.dtype != np.float32:

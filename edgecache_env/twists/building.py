@@ -19,6 +19,11 @@ SCORES = "placement"  # the key of the scores, in an action that has further dec
 
 _OBJECTIVE_UNITS = {"delay": "s", "hits": "hits", "byte-hits": "bytes"}
 _ACTION_SPACES = (spaces.Box, spaces.Discrete, spaces.MultiDiscrete, spaces.MultiBinary)
+_WRONG_NAMES_OF_HOOKS = {
+    "before_slot": ("before_step", "before", "before_slots", "beforeSlot", "pre_slot", "pre_step"),
+    "after_slot": ("after_step", "after", "after_slots", "afterSlot", "post_slot", "post_step", "step"),
+    "observe": ("observation", "observations"),
+}
 # A measure stands beside these in `info`, in rows and in tables.
 _TAKEN_NAMES = {
     *totals.ALL_NAMES,
@@ -89,7 +94,7 @@ def refuse_further_actions(scenario: Scenario, what: str) -> None:
             names = " and ".join(repr(name) for name in twist.actions)
             raise EdgeCacheError(
                 f"The twist {spec.name} adds the action {names}, which {what} cannot give. "
-                "Use the whole environment, whose action is a Dict; `wrappers.Flat` makes that one Box."
+                "Use the whole environment, whose action is a Dict. If each part is a Box, `wrappers.Flat` joins them."
             )
 
 
@@ -113,7 +118,18 @@ def find_twist(spec: CodeSpec) -> type[Twist]:
         raise TwistError(f"The twist {error}") from error.__cause__
     if not (isinstance(found, type) and issubclass(found, Twist)):
         raise twist_error(spec, "is not a subclass of edgecache_env.Twist.")
+    _refuse_misnamed_hooks(spec, found)
     return found
+
+
+def _refuse_misnamed_hooks(spec: CodeSpec, twist_class: type[Twist]) -> None:
+    """A method that was meant as a hook would never be called, and the twist would do nothing in silence."""
+    for hook, wrong_names in _WRONG_NAMES_OF_HOOKS.items():
+        if getattr(twist_class, hook) is not getattr(Twist, hook):
+            continue
+        for name in wrong_names:
+            if callable(getattr(twist_class, name, None)):
+                raise twist_error(spec, f"has a method {name}, but no {hook}. Only {hook} is called, so rename it.")
 
 
 def twist_error(spec: CodeSpec, problem: str) -> TwistError:

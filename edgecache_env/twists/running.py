@@ -107,7 +107,10 @@ class TwistRunner:
             env_scores = scores[env]
             slot = ComingSlot(self._views[env], self._actions_of(env), env_scores)
             for spec, twist in zip(self._specs, self._twists[env], strict=True):
-                _call(spec, twist, "before_slot", slot)
+                if _call(spec, twist, "before_slot", slot) is not None:
+                    raise twist_error(
+                        spec, "returned something from before_slot. To change the scores, set slot.scores."
+                    )
                 _take_back_scores(spec, slot, env_scores)
             cells = tied_cells(slot)
             if cells is not None:

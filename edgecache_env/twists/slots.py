@@ -34,6 +34,8 @@ class _Slot:
         actions: the policy's further decisions, by name. It is empty if the policy gave only scores.
     """
 
+    __slots__ = ("_snapshot", "_view", "actions")  # So a misspelled attribute cannot be set in silence.
+
     def __init__(self, view: EnvView, actions: Mapping[str, Any]) -> None:
         self._view = view
         self._snapshot: Snapshot | None = None
@@ -41,7 +43,7 @@ class _Slot:
 
     @property
     def snapshot(self) -> Snapshot:
-        """The caches as they are now, and the users where they are in this slot. It is yours to keep."""
+        """The caches as they are now, and the users where they are in this slot. Writing to it changes nothing."""
         if self._snapshot is None:
             observation = self._view.state.observations.of_env(self._view.env)
             self._snapshot = Snapshot(self._view.scenario, observation)
@@ -71,6 +73,8 @@ class ComingSlot(_Slot):
         scores: the policy's, [cells, files]. Change them, or put others in their place.
         actions: the policy's further decisions, by name. It is empty if the policy gave only scores.
     """
+
+    __slots__ = ("_tied_cells", "scores")
 
     def __init__(self, view: EnvView, actions: Mapping[str, Any], scores: FloatArray) -> None:
         super().__init__(view, actions)
@@ -112,6 +116,8 @@ class ServedSlot(_Slot):
     Attributes:
         actions: the policy's further decisions, by name. It is empty if the policy gave only scores.
     """
+
+    __slots__ = ()
 
     @property
     def deliveries(self) -> Deliveries:

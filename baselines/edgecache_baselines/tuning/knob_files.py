@@ -124,8 +124,12 @@ class KnobFile:
                 f"These knobs were tuned on this trace's first {nearest.used_rows.validation_end:,} requests, some of "
                 "which are to be scored. Give --set trace_split=test, with a trace_train_share that leaves those out."
             )
-        is_same = nearest.distance(setup.scenario, hashes) == 0
-        return Knobs(nearest.knobs[key], tuned_for=None if is_same else nearest.name)
+        tuned_for = None
+        if nearest.distance(setup.scenario, nearest.hashes):
+            tuned_for = nearest.name
+        elif nearest.hashes != hashes:
+            tuned_for = f"{nearest.name} with other code or data"
+        return Knobs(nearest.knobs[key], tuned_for)
 
     def _from_ids(self, key: str, scenario: Scenario) -> Knobs | None:
         options = self._by_id.get(scenario.base, {}).get(key)

@@ -161,9 +161,9 @@ def test_measures_are_in_each_row_and_slot_and_an_option_can_be_swept(study, edg
 
 
 def test_a_sweep_over_a_price_draws_the_objective_against_the_amount(study, edgecache):
-    assert edgecache(*RUN, "--twist", "mine:Rent", "--sweep", "prices.rent=0,1", "--out", "out")[0] == 0
+    assert edgecache(*RUN, "--twist", "mine:Rent", "--sweep", "prices.rent=0,.5", "--out", "out")[0] == 0
     (point,) = pd.read_csv("out/trade-off.csv").to_dict("records")  # LRU cannot see the price.
-    assert point["rent (coins)"] == 12
+    assert (point["rent (coins)"], point["price"]) == (12, "0, 0.5")
     assert point["delay saved"] == pytest.approx(evaluate("lru", SMALL, seeds=2, slots=6).delay_saved)
 
 
@@ -260,6 +260,8 @@ def test_a_scenario_file_cannot_name_a_part(tmp_path, line):
         ("--twist mine:Rent,each=1 --sweep Rent.each=1,2", "both set and swept"),
         ("--set prices.misses=1 --sweep prices.misses=1,2", "both set and swept"),
         ("--twist mine:Rent --metric rant", "Did you mean 'rent'?"),
+        ("--twist mine:Rent --sweep each=1,2", "as in CLASS.each"),
+        ("--twist mine:Rent --set Rent.each=2", "--twist MODULE:Rent,each="),
         ("--metric net_score", "no prices"),
         ("--twist mine:Rant", "The twist mine:Rant cannot be loaded"),
         ("--set radio=mine:Rant", "mine:Rant cannot be loaded"),
@@ -274,7 +276,15 @@ def test_a_mistake_is_named_before_any_episode(study, edgecache, arguments, caus
 
 def test_ones_own_policy_is_tuned_by_the_score_that_ranks_at_each_point(study, edgecache):
     """More files give more hits, until a fetch costs more than any number of hits can repay."""
-    asked = [*SHORT, "--set=objective=hits", "--set=capacity=3", "--sweep", "prices.fetches=0,1000", "--policy", "mine:Keeper"]
+    asked = [
+        *SHORT,
+        "--set=objective=hits",
+        "--set=capacity=3",
+        "--sweep",
+        "prices.fetches=0,1000",
+        "--policy",
+        "mine:Keeper",
+    ]
     assert edgecache("tune", *asked, "--jobs", 1, "--out", "knobs.json")[0] == 0
     assert edgecache("run", *asked, "--seeds", 1, "--tuned", "knobs.json", "--out", "out")[0] == 0
     stages = json.loads(Path("out/manifest.json").read_text())["scenarios"].values()
@@ -353,3 +363,17 @@ def test_a_stock_model_gives_both_actions_through_flat(study):
     model.save("model.zip")
     on_the_id = evaluate("model.zip", SMALL, seeds=2, **settings)
     assert on_the_id.delay_saved == pytest.approx(evaluate(model, flat, seeds=2).delay_saved)
+
+
+@pytest.mark.parametrize(
+    ("members", "cause"),
+    [
+        ({"before_step": lambda self, slot: None}, "has a method before_step, but no before_slot"),
+        ({"before_slot": lambda self, slot: 0 * slot.scores}, "set slot.scores"),
+        ({"before_slot": lambda self, slot: setattr(slot, "score", 0)}, "no attribute 'score'"),
+        ({"after_slot": lambda self, slot: setattr(slot, "scores", 0)}, "no attribute 'scores'"),
+    ],
+)
+def test_a_twist_that_would_do_nothing_by_mistake_is_refused(members, cause):
+    with pytest.raises(EdgeCacheError, match=cause):
+        evaluate("lru", SMALL, seeds=1, slots=2, twists=[type("Mistaken", (Twist,), members)])

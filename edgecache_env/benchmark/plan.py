@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,7 +16,7 @@ from edgecache_env.benchmark.sweeps import Point, Sweep, as_settings, points_of
 from edgecache_env.benchmark.tuning import Knobs, KnobSource, knob_source
 from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import yardsticks
-from edgecache_env.errors import EdgeCacheError
+from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.policies.making import make_policy
@@ -58,7 +59,7 @@ def plan_run(
     knobs = knob_source(tuned)
     stages = {}
     for point in points_of(sources or [FLAGSHIP], settings or {}, sweep):
-        stage = _plan_stage(point, policies or quick_policies(), seeds, knobs, bound=bound, with_yardsticks=bound)
+        stage = _plan_stage(point, policies, seeds, knobs, bound=bound, with_yardsticks=bound)
         _require_one_line(point.name)
         stages[point.name] = stage
     return _new_manifest(stages, suite=None, sweep=sweep.setting if sweep else None)
@@ -98,12 +99,12 @@ def _new_manifest(stages: dict[str, Stage], suite: str | None, sweep: str | None
 def _plan_stage(
     point: Point, policies: Sequence[str], seeds: list[int], knobs: KnobSource, bound: bool, with_yardsticks: bool
 ) -> Stage:
-    """The part of a run that is played on one scenario."""
+    """The part of a run that is played on one scenario. Without `policies`, it has the default ones."""
     setup = load_setup(point.source, **as_settings(point.changes)).for_scoring()
     scenario = setup.scenario
     measures = Additions.of(scenario).measures
     sources = code_hashes(scenario)
-    entries = _policy_entries(policies, setup, knobs)
+    entries = _policy_entries(policies or _default_policies(setup), setup, knobs)
     if with_yardsticks:
         entries += _yardstick_entries(scenario, taken_labels={entry.label for entry in entries})
     return Stage(
@@ -121,6 +122,19 @@ def _plan_stage(
         measures=measures,
         sources=sources,
     )
+
+
+def _default_policies(setup: Setup) -> list[str]:
+    """The quick policies, without any agent that has learned from the requests to be scored."""
+    names = []
+    for name in quick_policies():
+        try:
+            refuse_used_rows(name, options={}, setup=setup, seed=0)
+        except EdgeCacheError as error:
+            warnings.warn(f"A policy is left out: {error}", DataWarning, stacklevel=1)
+        else:
+            names.append(name)
+    return names
 
 
 def _policy_entries(policies: Sequence[str], setup: Setup, knobs: KnobSource) -> list[Entry]:

@@ -210,9 +210,15 @@ def test_a_users_subclass_keeps_its_own_default_where_its_parent_borrows():
     assert make_policy(Patient, make()).horizon == 77
 
 
+def with_a_traces_sizes(capacity, max_file_mb):
+    """One cell whose scenario has a largest size, as it would have from a trace."""
+    scenario = load_scenario(SINGLE, files=30, capacity=capacity, file_mb=1, reveal_popularity=True)
+    return make(scenario=scenario.model_copy(update={"max_file_mb": max_file_mb}))
+
+
 def test_exhaustive_counts_placements_by_a_traces_real_sizes():
     """Ten files of 0.1 MB and twenty of 1.45 MB have a mean of 1 MB, and all ten small ones fit in 1 MB."""
-    env = make(SINGLE, files=30, capacity=1, file_mb=1, max_file_mb=1.45, reveal_popularity=True)
+    env = with_a_traces_sizes(capacity=1, max_file_mb=1.45)
     sizes = np.array([0.1e6] * 10 + [1.45e6] * 20)
     assert search_size(env.scenario, sizes) == 30_045_015  # 30 choose 10
 
@@ -224,7 +230,7 @@ def test_exhaustive_counts_placements_by_a_traces_real_sizes():
 
 def test_exhaustive_is_not_refused_for_small_files_that_a_trace_does_not_have():
     """One file has 3.9 MB and the other 29 have 0.9 MB, so 2 MB hold two files at most."""
-    env = make(SINGLE, files=30, capacity=2, file_mb=1, max_file_mb=3.9, reveal_popularity=True)
+    env = with_a_traces_sizes(capacity=2, max_file_mb=3.9)
     sizes = np.array([3.9e6] + [0.9e6] * 29)
     assert search_size(env.scenario, sizes) == 435  # 30 choose 2
 

@@ -15,7 +15,9 @@ FINGERPRINTS = ROOT / "tests" / "fingerprints.json"
 def fingerprint(env_id, **settings):
     """A hash of one episode's requests and spaces, and its totals under LRU with a few random changes."""
     env, digest, rng = make(env_id, **settings), hashlib.sha256(), np.random.default_rng(0)
-    policy, totals = make_policy("lru", env), {"reward": 0.0}
+    # The policy knows of no twist, or it would take the copies that our changes push out for a twist's doing.
+    policy = make_policy("lru", make(env_id))
+    totals = {"reward": 0.0}
     observation, _ = env.reset(seed=2026)
     for _ in range(env.scenario.slots):
         action = policy.act(observation)

@@ -60,7 +60,7 @@ def test_it_follows_recorded_movement(tmp_path):
         **{"cell_positions": [[100, 50], [300, 50], [500, 50]], "capacity": 6, "backhaul_seconds": 1.7},
     }
     far, near = (evaluate(f"look-ahead,slots_ahead={n}", scenario, 3) for n in (4, 0))
-    assert far.minus(near).low > 0
+    assert (far.episode_table().delay_saved > near.episode_table().delay_saved).all()
 
 
 def test_looking_ahead_pays_on_streets():

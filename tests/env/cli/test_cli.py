@@ -38,6 +38,7 @@ def test_run_without_a_policy_runs_the_quick_ones_on_a_trace(edgecache, data, tm
     assert status == 0
     assert {row["requests"] for row in rows} == {"320"}
     assert {"restaurant-game", "lfu"} <= {row["policy"] for row in rows} - {"exhaustive"}
+    assert "generalist" not in {row["policy"] for row in rows}  # It was trained on this trace's earlier part.
 
 
 @pytest.mark.parametrize(

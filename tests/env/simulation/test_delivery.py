@@ -44,7 +44,8 @@ def test_kernels_equal_the_reference(scenario, seed):
 
 @given(scenarios())
 def test_empty_scores_exactly_zero(scenario):
-    assert evaluate("empty", seeds=1, **scenario).delay_saved == 0
+    env = make(**scenario)
+    assert play(make_policy("empty", env), env, seed=0).episode.delay_saved == 0
 
 
 @settings(max_examples=150)

@@ -6,12 +6,24 @@ from typing import TYPE_CHECKING, Any
 from edgecache_env.support.extras import require_extra
 
 if TYPE_CHECKING:
+    from edgecache_agents.learner import Learner
+    from edgecache_agents.recording import Recording, record
+    from edgecache_agents.relaxed import Caches, RelaxedCache
     from edgecache_agents.training import train
     from edgecache_agents.vec_env import SB3VecEnv
 
-__all__ = ["SB3VecEnv", "train"]
+__all__ = ["Caches", "Learner", "Recording", "RelaxedCache", "SB3VecEnv", "record", "train"]
 
-_MODULES = {"SB3VecEnv": "vec_env", "train": "training"}  # where each name is defined
+# Where each name is defined.
+_MODULES = {
+    "Caches": "relaxed",
+    "Learner": "learner",
+    "Recording": "recording",
+    "RelaxedCache": "relaxed",
+    "SB3VecEnv": "vec_env",
+    "record": "recording",
+    "train": "training",
+}
 
 
 def __getattr__(name: str) -> Any:

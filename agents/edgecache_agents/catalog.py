@@ -1,5 +1,6 @@
 """`AGENTS`, the registry of all agents that can be trained. It imports torch only when one is trained or played."""
 
+import inspect
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from edgecache_agents.recipes import RECIPES, Recipe
 from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.errors import unknown_name
 from edgecache_env.loading.setup import Setup
+from edgecache_env.policies.names import import_named
 from edgecache_env.scenario.ids import DATA_SET_OF
 from edgecache_env.scenario.settings import FLAGSHIP
 
@@ -46,6 +48,37 @@ class OwnAgent:
         return resolve_name(self.player_path)
 
 
+@dataclass(frozen=True)
+class LearnerAgent:
+    """An agent of which one subclass of `Learner` says all. That is named as `module:Class`, and imported when used."""
+
+    path: str
+
+    @property
+    def learner(self) -> Any:
+        from edgecache_agents.learner import Learner
+
+        found = import_named(self.path)
+        if not (isinstance(found, type) and issubclass(found, Learner)):
+            raise EdgeCacheError(f"{self.path} is not a subclass of edgecache_agents.Learner.")
+        if found.policy is Learner.policy or inspect.isabstract(found):
+            raise EdgeCacheError(f"{self.path} needs the methods learn(...) and policy(scenario, weights).")
+        return found
+
+    @property
+    def steps(self) -> int:
+        return int(self.learner.steps)
+
+    @property
+    def scenario_mix(self) -> tuple[str | Path, ...]:
+        return tuple(self.learner.scenario_mix)
+
+    def player(self, scenario: Scenario, weights: "Weights") -> Any:
+        return self.learner.policy(scenario, dict(weights.tensors))
+
+
+Agent = OwnAgent | LearnerAgent | Recipe
+
 _STREETS = "EdgeCache-Streets-v0"
 _VARIED = Path(__file__).with_name("scenarios")  # files in which settings vary between episodes
 
@@ -74,6 +107,7 @@ _GENERALIST_MIX = (
 _MAPPO_MIX = (FLAGSHIP, FLAGSHIP, _VARIED / "cells.toml", _STREETS)
 
 _OWN_AGENTS = {
+    "graph-net": LearnerAgent("edgecache_agents.graph_net.learning:GraphNetLearner"),
     "generalist": OwnAgent(
         learner_path="edgecache_agents.generalist.learning:GeneralistLearner",
         player_path="edgecache_agents.generalist.player:GeneralistPlayer",
@@ -98,11 +132,13 @@ _OWN_AGENTS = {
     ),
 }
 # A live view of both, so that a recipe which a user replaces in `RECIPES` takes effect. It lists our own agents first.
-AGENTS: Mapping[str, OwnAgent | Recipe] = ChainMap[str, Any](RECIPES, _OWN_AGENTS)
+AGENTS: Mapping[str, Agent] = ChainMap[str, Any](RECIPES, _OWN_AGENTS)
 
 
-def find_agent(name: str) -> OwnAgent | Recipe:
-    """The entry of `AGENTS`, or an error that suggests the nearest name."""
+def find_agent(name: str) -> Agent:
+    """The entry of `AGENTS` or the user's `module:Class`, or an error that suggests the nearest name."""
+    if ":" in name:
+        return LearnerAgent(name)
     if name not in AGENTS:
         raise unknown_name("agent", name, AGENTS)
     return AGENTS[name]
@@ -112,7 +148,7 @@ def make_learner(name: str, setups: Sequence[Setup], seed: int, device: str) -> 
     """An agent's learner, untrained. Only an agent with a `scenario_mix` takes more than one setup."""
     agent = find_agent(name)
     learner: Learner
-    if isinstance(agent, OwnAgent) and agent.scenario_mix:
+    if not isinstance(agent, Recipe) and agent.scenario_mix:
         learner = agent.learner(setups, seed, device)
     else:
         (setup,) = setups

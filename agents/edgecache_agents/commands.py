@@ -10,12 +10,12 @@ from edgecache_agents.catalog import AGENTS, find_agent
 from edgecache_env.cli.terminal import SetOption, TwistOption, parse_settings
 
 _ENV_HELP = (
-    "An id or a TOML file; the flagship by default. generalist and mappo take several, and have their own default."
+    "An id or a TOML file; the flagship by default. graph-net, generalist and mappo take several, and have their own."
 )
 
 
 def train(
-    agent: Annotated[str, typer.Argument(help=f"One of {', '.join(AGENTS)}.")],
+    agent: Annotated[str, typer.Argument(help=f"One of {', '.join(AGENTS)}, or your own module:Learner.")],
     out: Annotated[Path, typer.Option(help="The run's folder. The same command resumes it.")],
     env: Annotated[list[str] | None, typer.Option(help=_ENV_HELP)] = None,
     seed: Annotated[int, typer.Option(help="Which run, from 0 to 9999.")] = 0,

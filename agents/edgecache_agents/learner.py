@@ -1,34 +1,45 @@
 """What the training loop asks of an agent, and what all learners share: the rate schedule, and saving their state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 from torch import Tensor, nn
 from torch.optim import Optimizer
 
+from edgecache_env import Scenario
+
 _FINAL_RATE_SHARE = 0.02
 
 
 class Learner(ABC):
-    """The training algorithm of one agent.
+    """The training algorithm of one agent. `edgecache train my_module:MyLearner` trains a subclass of your own.
 
-    It is built from what it trains on, a training seed and a torch device. Where it seeds a batch of envs directly,
-    env i gets `seed` + i.
+    A subclass is built as `MyLearner(setup, seed, device)`. It sets `network` and `optimizers`, and supplies `learn` and
+    `policy`. `train` then sees to validation, checkpoints, resuming and the learning curve.
+
+    `setup` is the scenario with its data. Give it to `record`, or as `scenario=` to `gym.make` or `gym.make_vec`; its
+    settings are `setup.scenario`. `seed` is a training seed, and so are the 99 after it. It is a new one each time that
+    the run resumes.
 
     Attributes:
+        steps: the default length of training, in environment steps.
+        scenario_mix: to train on several scenarios at once, the default ones. The learner then gets a list of setups.
         validates_before_training: true if the untrained agent is a fair policy, so that its curve begins at step 0.
         network: what playing needs, and so what a weights file holds.
-        all_networks: that and what only training needs, such as a critic. A checkpoint holds these.
+        all_networks: if training needs more, such as a critic, a module that has both. A checkpoint holds it.
         optimizers: a checkpoint holds their state too, by their place in this list.
-        settings: the hyperparameters, which are stored with the weights.
+        settings: the hyperparameters, in a form that JSON can hold. They are stored with the weights.
     """
 
+    steps: int = 100_000
+    scenario_mix: Sequence[Any] = ()
     validates_before_training = False
     network: nn.Module
-    all_networks: nn.Module
-    optimizers: list[Optimizer]
-    settings: dict[str, Any]
+    all_networks: nn.Module | None = None
+    optimizers: Sequence[Optimizer] = ()
+    settings: Mapping[str, Any] = MappingProxyType({})
 
     @abstractmethod
     def learn(self, done: int, until: int, total: int, advance: Callable[[int], None]) -> int:
@@ -37,13 +48,22 @@ class Learner(ABC):
         It calls `advance` with each number of steps that it takes, for the progress bar.
         """
 
-    @abstractmethod
+    @staticmethod
+    def policy(scenario: Scenario, weights: dict[str, Tensor]) -> Any:
+        """The policy for a scenario, given a `state_dict` of `network`. It may be anything that `make_policy` takes."""
+        raise NotImplementedError
+
     def diagnostics(self) -> dict[str, float]:
         """The latest losses and the like, for TensorBoard."""
+        return {}
+
+    @property
+    def _saved_network(self) -> nn.Module:
+        return self.network if self.all_networks is None else self.all_networks
 
     def state(self) -> dict[str, Tensor]:
         """A checkpoint's tensors, named like `model/layers.0.bias` and `optimizer0/PARAMETER/exp_avg`."""
-        tensors = {f"model/{name}": tensor for name, tensor in self.all_networks.state_dict().items()}
+        tensors = {f"model/{name}": tensor for name, tensor in self._saved_network.state_dict().items()}
         for index, optimizer in enumerate(self.optimizers):
             for parameter, moments in optimizer.state_dict()["state"].items():
                 for name, tensor in moments.items():
@@ -52,7 +72,7 @@ class Learner(ABC):
 
     def restore(self, tensors: dict[str, Tensor]) -> None:
         """Go on from what `state` returned."""
-        self.all_networks.load_state_dict(_under("model/", tensors))
+        self._saved_network.load_state_dict(_under("model/", tensors))
         for index, optimizer in enumerate(self.optimizers):
             moments: dict[int, dict[str, Tensor]] = {}
             for key, tensor in _under(f"optimizer{index}/", tensors).items():

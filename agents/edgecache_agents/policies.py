@@ -115,6 +115,7 @@ class ShippedGeneralist(ShippedPlanner):
 
 
 generalist = ShippedGeneralist("generalist", "A planner that tunes itself, corrected by networks trained on reward.")
+graph_net = Shipped("graph-net", "A network with no planner: it forecasts requests, and scores every copy.")
 mappo = Shipped("mappo", "Multi-agent PPO: one actor in every cell, which sees only that cell.")
 ppo = Shipped("ppo", "PPO with shared weights and a reward for each file, trained on the flagship.")
 forecast = ShippedPlanner("forecast", "A learned forecast of demand that drives the fetch-aware planner.")

@@ -3,7 +3,8 @@
 import json
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ _Curve = list[dict[str, float]]
 
 
 def train(
-    agent: str,
+    agent: str | type[Learner],
     env: ScenarioSource | Sequence[ScenarioSource] | None = None,
     *,
     out: str | os.PathLike[str],
@@ -48,7 +49,8 @@ def train(
     """Train an agent into the folder `out`, or go on from its last checkpoint. Returns the folder, which is a policy.
 
     Args:
-        env: the flagship by default. `generalist` and `mappo` also take a list, and by default have their own.
+        agent: the name of one of ours, or a subclass of `Learner` or its `module:Class`.
+        env: the flagship by default. An agent with a `scenario_mix` also takes a list, and by default has its own.
         seed: which of 10,000 runs; each has training episodes of its own.
         steps: environment steps; by default, those behind the published figures.
         checkpoints: how many times to validate and save.
@@ -56,7 +58,8 @@ def train(
         settings: changes to every scenario. Of a trace, only the earlier part is used.
     """
     schedule = {"seed": seed, "steps": steps, "checkpoints": checkpoints, "validation_episodes": validation_episodes}
-    plan = TrainingPlan.of(agent, env, schedule, settings)
+    name = agent if isinstance(agent, str) else f"{agent.__module__}:{agent.__qualname__}"
+    plan = TrainingPlan.of(name, env, schedule, settings)
     folder = Path(out)
     _check_device(device)
     with sole_writer(folder):
@@ -74,7 +77,7 @@ def _check_device(device: str) -> None:
 def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
     """Learn, validate and save in turns, from the folder's last checkpoint to the plan's last step."""
     learner, curve = _start_or_resume(plan, folder, device)
-    about = plan.stored() | {"command": plan.command, "settings": learner.settings, "versions": package_versions()}
+    about = plan.stored() | {"command": plan.command, "settings": dict(learner.settings), "versions": package_versions()}
     about["used_rows"] = plan.used_rows()
     about["code_hashes"] = plan.code_hashes()
     write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
@@ -91,7 +94,7 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
         while done < total:
             is_untrained_point = learner.validates_before_training and not curve
             if not is_untrained_point:
-                done = learner.learn(done, plan.next_checkpoint(done), total, advance)
+                done = _learn(learner, done, until=plan.next_checkpoint(done), total=total, advance=advance)
 
             weights = Weights(learner.network.state_dict(), about | {"step": done})
             score = _validate_weights(plan, weights)
@@ -109,11 +112,21 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
         _draw(plan, curve, baselines).save(folder / "curve")
 
 
+def _learn(learner: Learner, done: int, until: int, total: int, advance: Callable[[int], None]) -> int:
+    """The step that the learner reaches. One that stood still would have the loop go round for ever."""
+    reached = learner.learn(done, until, total, advance)
+    if not isinstance(reached, Integral) or reached <= done:
+        raise EdgeCacheError(f"learn() should return the step that it reached, {until:,} or more, not {reached!r}.")
+    return int(reached)
+
+
 def _start_or_resume(plan: TrainingPlan, folder: Path, device: str) -> tuple[Learner, _Curve]:
     """The learner and its curve so far: new, or as the folder's checkpoint left them."""
     checkpoint = _last_checkpoint(plan, folder)
     curve: _Curve = checkpoint.about["curve"] if checkpoint else []
     learner = make_learner(plan.agent, plan.setups, plan.learner_seed(len(curve)), device)
+    if not isinstance(getattr(learner, "network", None), torch.nn.Module):
+        raise EdgeCacheError(f"{plan.agent} should set self.network to a torch module, in __init__.")
     if checkpoint:
         learner.restore(checkpoint.tensors)
     return learner, curve

@@ -112,13 +112,19 @@ def _as_list(env: Any) -> list[ScenarioSource]:
 
 def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[str, Any]) -> list[Setup]:
     """The scenarios that were asked for, or else the agent's default ones, loaded."""
-    scenario_mix = AGENTS[agent].scenario_mix
+    scenario_mix = find_agent(agent).scenario_mix
     if len(sources) > 1 and not scenario_mix:
-        takers = " and ".join(name for name, other in AGENTS.items() if other.scenario_mix)
+        takers = ", ".join(name for name, other in AGENTS.items() if other.scenario_mix)
         raise EdgeCacheError(f"{agent} trains on one scenario; {takers} take several.")
     if not sources:
         sources = list(scenario_mix) if scenario_mix else [FLAGSHIP]
-    setups = [_training_part(source, settings).for_training() for source in sources]
+    loaded: dict[Any, Setup] = {}  # A file or an id that is listed twice is loaded once.
+    setups = []
+    for source in sources:
+        key = source if isinstance(source, str | os.PathLike) else id(source)
+        if key not in loaded:
+            loaded[key] = training_part(source, settings)
+        setups.append(loaded[key])
     if len({setup.scenario.metric for setup in setups}) > 1 and any(setup.scenario.prices for setup in setups):
         raise EdgeCacheError("Either all the scenarios need prices, or none.")
     objectives = {setup.scenario.objective for setup in setups}
@@ -127,14 +133,14 @@ def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[s
     return setups
 
 
-def _training_part(source: ScenarioSource, settings: dict[str, Any]) -> Setup:
+def training_part(source: ScenarioSource, settings: dict[str, Any]) -> Setup:
     """A scenario, loaded. Of a trace it has only the earlier part, which is for training."""
     setup = load_setup(source, **settings)
     if not setup.scenario.is_trace or setup.scenario.trace_split in ("train", "auto"):
-        return setup
+        return setup if setup.is_for_training else setup.for_training()
     if setup.scenario.trace_split == "test":
         raise EdgeCacheError("Training on trace_split=test would spoil the test windows.")
-    return load_setup(source, **(settings | {"trace_split": "train"}))
+    return load_setup(source, **(settings | {"trace_split": "train"})).for_training()
 
 
 def _check_schedule(schedule: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -43,6 +43,8 @@ def load_setup(source: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Setup:
     """
     if isinstance(source, Setup) and not settings:
         return source
+    if isinstance(settings.get("scenario"), Setup) and len(settings) == 1:  # as in gym.make(id, scenario=setup)
+        return cast(Setup, settings["scenario"])
     setup, named = _load_layers(source, settings)
     refuse_inapplicable(setup, named)
     return setup

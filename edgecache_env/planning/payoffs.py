@@ -126,16 +126,26 @@ class Payoffs:
         Unlike `fetch_charge`, it does not depend on what the cells have in hand. It takes no batch.
         """
         snapshot = self._snapshot
-        scenario = snapshot.scenario
-        if not charges_for_fetching(scenario, snapshot.objective):
-            return np.zeros(snapshot.placement.shape)
         backhaul_rate = snapshot.backhaul_rate.T[:, snapshot.server]
+        return self._charge_per_byte(backhaul_rate, snapshot.size_bytes, horizon)
+
+    @property
+    def typical_charge_per_byte(self) -> FloatArray:
+        """What each byte costs in a whole fetch of a file of the mean size, at the servers' mean rate, [cells]."""
+        snapshot = self._snapshot
+        return self._charge_per_byte(snapshot.backhaul_rate.mean(axis=-2), snapshot.scenario.file_bytes, horizon=1)
+
+    def _charge_per_byte(self, backhaul_rate: FloatArray, size_bytes: FloatArray | int, horizon: float) -> FloatArray:
+        scenario = self._snapshot.scenario
+        objective = self._snapshot.objective
+        if not charges_for_fetching(scenario, objective):
+            return np.zeros(backhaul_rate.shape)
         fetch_delay = scenario.fetch_cost * _BITS_PER_BYTE / (horizon * backhaul_rate)
         if not self.has_prices:
             return fetch_delay
-        per_second = scenario.price_of("fetch_delay") + (1.0 if snapshot.objective == "delay" else 0.0)
-        per_byte = scenario.price_of("backhaul_bytes") + scenario.price_of("fetches") / snapshot.size_bytes
-        return per_second * fetch_delay + per_byte / horizon
+        per_second = scenario.price_of("fetch_delay") + (1.0 if objective == "delay" else 0.0)
+        per_byte = scenario.price_of("backhaul_bytes") + scenario.price_of("fetches") / size_bytes
+        return np.asarray(per_second * fetch_delay + per_byte / horizon)
 
     @property
     def typical_hit(self) -> FloatArray:

@@ -9,7 +9,7 @@ from typing import Any
 
 import gymnasium as gym
 
-_OURS = ("BinaryActions", "DiscreteActions", "DownloadActions", "Flat", "SwapActions")
+_OURS = ("BinaryActions", "DiscreteActions", "DownloadActions", "Flat", "GraphObservations", "SwapActions")
 # Gymnasium has these both for one environment and for a batch.
 _GYMNASIUMS = (
     "ClipAction",

@@ -56,21 +56,27 @@ def as_scores(action: Any, shape: tuple[int, ...]) -> FloatArray:
 
 def chosen_by(scores: Array, size_bytes: FloatArray, capacity_bytes: FloatArray, held: Array) -> BoolArray:
     """The files that `choose` takes in one env, [cells, files], for a policy that wants to know beforehand."""
-    size_range = np.zeros(1, SIZE_RANGE_DTYPE)
-    size_range["smallest"] = size_bytes.min()
-    size_range["largest"] = size_bytes.max()
-    chosen = np.zeros((1, *np.shape(scores)), np.int8)
+    return np.asarray(chosen_in_batch(np.asarray(scores)[None], size_bytes[None], capacity_bytes[None], held[None])[0])
+
+
+def chosen_in_batch(scores: Array, size_bytes: FloatArray, capacity_bytes: FloatArray, held: Array) -> BoolArray:
+    """`chosen_by` for a batch, in which each array has the env as its first axis."""
+    num_envs, files = size_bytes.shape
+    size_range = np.zeros(num_envs, SIZE_RANGE_DTYPE)
+    size_range["smallest"] = size_bytes.min(axis=1)
+    size_range["largest"] = size_bytes.max(axis=1)
+    chosen = np.zeros(scores.shape, np.int8)
     choose(
-        size_bytes=size_bytes[None],
+        size_bytes=size_bytes,
         size_range=size_range,
-        capacity_bytes=capacity_bytes[None],
-        held=held[None],
-        workspace=Workspace.allocate(num_envs=1, files=len(size_bytes), dtype=float),
+        capacity_bytes=capacity_bytes,
+        held=held,
+        workspace=Workspace.allocate(num_envs, files, dtype=float),
         chosen=chosen,
-        scores=np.array(scores, float)[None],
-        envs=np.zeros(1, np.int64),
+        scores=np.array(scores, float),
+        envs=np.arange(num_envs, dtype=np.int64),
     )
-    return np.asarray(chosen[0] > 0)
+    return chosen > 0
 
 
 @lean_kernel

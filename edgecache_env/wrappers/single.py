@@ -1,4 +1,4 @@
-"""The wrappers for one environment. All but `Flat` only apply an `ActionAdapter`, which does the work."""
+"""The wrappers for one environment. All but `Flat` and `GraphObservations` only apply an `ActionAdapter`, which does the work."""
 
 from typing import Any, SupportsFloat
 
@@ -10,6 +10,7 @@ from edgecache_env.wrappers.adapters import ActionAdapter, Binary, Swap, SwapCou
 from edgecache_env.wrappers.downloads import Downloads
 from edgecache_env.wrappers.evict import Evict
 from edgecache_env.wrappers.flat import Flattening
+from edgecache_env.wrappers.graph.builder import GraphBuilder
 
 
 class _AdapterWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -113,3 +114,27 @@ class Flat(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Array, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(self._flattening.action(action))
         return self._flattening.observation(observation), reward, terminated, truncated, info
+
+
+class GraphObservations(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """Makes the observation a graph of users, cells, files and copies, with counts of the episode so far.
+
+    The action stays as it is. docs/own-agents.md has the entries.
+    """
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._builder = GraphBuilder(scenario_of(env))
+        self.observation_space = self._builder.space
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._builder.reset()
+        return self._builder.observe(observation), info
+
+    def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return self._builder.observe(observation), reward, terminated, truncated, info

@@ -14,6 +14,8 @@ from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation import totals
+from edgecache_env.simulation.causes import CauseCounter
+from edgecache_env.simulation.copy_rewards import LastSlot, warn_of_priced_measures
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
@@ -177,6 +179,19 @@ class EdgeCacheEnv(gym.Env[Any, Any]):
     def deliveries(self) -> Deliveries:
         """What became of each request of the last slot."""
         return self._simulator.state.deliveries.of_env(0)
+
+    def copy_rewards(self) -> FloatArray:
+        """What each copy earned in the last step, [cells, files], in the reward's unit.
+
+        That is how much lower the reward would have been without it: what its hits gained over their next best source,
+        less its own fetch. docs/own-agents.md says where it is exact. It leaves out the measures of twists.
+        """
+        warn_of_priced_measures(self.scenario)
+        return LastSlot(self.scenario, self._simulator.state, env=0).gains() / self.reward_unit
+
+    def cause_counter(self) -> CauseCounter:
+        """A counter of the misses' causes and the wasted fetches, for the next episode."""
+        return CauseCounter(self.scenario, self._simulator.state)
 
     def contributions(self, action: Any) -> FloatArray:
         """What each cell's cache would gain beyond the others' under `action`: by default, seconds less its fetching.

@@ -19,6 +19,7 @@ from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation import totals
+from edgecache_env.simulation.copy_rewards import LastSlot, warn_of_priced_measures
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.simulation.records import Deliveries
 from edgecache_env.simulation.simulator import Simulator
@@ -88,6 +89,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
         self._episode_slots = min(scenario.slots, max_episode_steps or scenario.slots)
         self._slots_left = np.full(num_envs, _NOT_STARTED)
         self._played = np.zeros(num_envs, np.bool_)  # in the last step
+        self._final_slots: dict[int, LastSlot] = {}  # of the envs that the last step both ended and began anew
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         vars(self).update(saved)
@@ -123,6 +125,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
             if seeds[env] is not None:
                 self._rngs_and_seeds[env] = seeding.np_random(seeds[env])
         self._restart(mask, seeds)
+        self._final_slots = {env: slot for env, slot in self._final_slots.items() if not mask[env]}
         return self._simulator.state.observations.batch(), self._info(present=mask)
 
     def step(self, actions: Any) -> tuple[Observation, Array, BoolArray, BoolArray, dict[str, Any]]:
@@ -138,6 +141,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
             raise ResetNeeded("An episode is over, or has not begun: call reset(), with a reset_mask if you like.")
 
         self._play(scores, envs)
+        self._final_slots = {}
         self._slots_left -= playing
         self._played = playing
         truncated = playing & (self._slots_left == 0)
@@ -165,6 +169,19 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
     def deliveries(self) -> Deliveries:
         """What became of each request of the last slot, [envs, requests]; user −1 marks an empty place."""
         return deepcopy(self._simulator.state.deliveries)
+
+    def copy_rewards(self) -> FloatArray:
+        """What each copy earned in the last step, [envs, cells, files], as in `EdgeCacheEnv.copy_rewards`.
+
+        It is 0 for an env that the step reset instead of playing.
+        """
+        warn_of_priced_measures(self.scenario)
+        state = self._simulator.state
+        gains = [
+            self._final_slots[env].gains() if env in self._final_slots else LastSlot(self.scenario, state, env).gains()
+            for env in range(self.num_envs)
+        ]
+        return np.array(gains) / self.reward_unit
 
     def track_contributions(self) -> None:
         """From now on, work out in each step what each cell's cache gained beyond the others'."""
@@ -196,6 +213,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
         final_observations = np.full(self.num_envs, None, object)
         for env in np.flatnonzero(ended).tolist():
             final_observations[env] = self._observation_of(env)
+            self._final_slots[env] = LastSlot(self.scenario, self._simulator.state, env)
         final_info = self._info(present=ended)
         self._restart(ended)
         info = self._info()

@@ -130,7 +130,9 @@ def record(
         _store(graphs, builder.observe(observations), kept, slot=slot, slots=slots)
         _store(world, observations, _WORLD_ENTRIES, slot=slot, slots=slots)
 
-    serving = ServingTable.of(envs.episode_scenarios, world, reward_unit=envs.reward_unit, setup=setup, seeds=episode_seeds)
+    serving = ServingTable.of(
+        envs.episode_scenarios, world, reward_unit=envs.reward_unit, setup=setup, seeds=episode_seeds
+    )
     return Recording(setup.scenario, {name: torch.from_numpy(array) for name, array in graphs.items()}, serving)
 
 

@@ -61,7 +61,9 @@ class RelaxedCache(nn.Module):
     def __init__(self, temperature: float = 1.0, discount: float = 1.0, exact: bool = False) -> None:
         super().__init__()
         if not temperature > 0 or not 0 <= discount <= 1:
-            raise EdgeCacheError(f"temperature should be above 0 and discount 0 to 1, not {temperature} and {discount}.")
+            raise EdgeCacheError(
+                f"temperature should be above 0 and discount 0 to 1, not {temperature} and {discount}."
+            )
         self.temperature = temperature
         self.discount = discount
         self.exact = exact
@@ -115,11 +117,15 @@ class RelaxedCache(nn.Module):
             return reward, Caches(held=kept, wanted=kept, at_hand=at_hand, progress=caches.progress)
 
         # 4. Download. A wanted file that was just relayed needs no more time.
-        relaying_seconds = torch.zeros_like(table.capacity).scatter_add(1, table.relay_cell, misses * table.relay_seconds)
+        relaying_seconds = torch.zeros_like(table.capacity).scatter_add(
+            1, table.relay_cell, misses * table.relay_seconds
+        )
         spare_seconds = table.backhaul_seconds[:, None] - relaying_seconds
         waiting = fetched * (1 - asked)
         done, progress, seconds_fetching = self._download(fetch_scores, waiting, progress, fetch_seconds, spare_seconds)
-        after = Caches(held=kept + fetched * asked + done, wanted=kept + fetched, at_hand=at_hand + done, progress=progress)
+        after = Caches(
+            held=kept + fetched * asked + done, wanted=kept + fetched, at_hand=at_hand + done, progress=progress
+        )
         return gain - table.cost_of_a_second * seconds_fetching, after
 
     def _choose(

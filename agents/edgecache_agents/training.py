@@ -77,7 +77,11 @@ def _check_device(device: str) -> None:
 def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
     """Learn, validate and save in turns, from the folder's last checkpoint to the plan's last step."""
     learner, curve = _start_or_resume(plan, folder, device)
-    about = plan.stored() | {"command": plan.command, "settings": dict(learner.settings), "versions": package_versions()}
+    about = plan.stored() | {
+        "command": plan.command,
+        "settings": dict(learner.settings),
+        "versions": package_versions(),
+    }
     about["used_rows"] = plan.used_rows()
     about["code_hashes"] = plan.code_hashes()
     write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())

@@ -19,10 +19,10 @@ from edgecache_env.cli.terminal import (
 )
 from edgecache_env.errors import unknown_name
 from edgecache_env.policies.names import registered_policies
-from edgecache_env.reports.tables import Table
 from edgecache_env.scenario.ids import ALL_IDS
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.support.files import write_atomically
+from edgecache_env.support.tables import Table
 from edgecache_env.support.threads import available_cores
 
 PAPERS = ("kharkan", "hamidouche", "amerimehr", "chen")

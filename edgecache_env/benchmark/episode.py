@@ -14,7 +14,8 @@ from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.protocol import Policy
 from edgecache_env.seeds import policy_seed
-from edgecache_env.support.arrays import FloatArray
+from edgecache_env.simulation.causes import CauseCounter
+from edgecache_env.support.arrays import Array, FloatArray
 
 
 @dataclass(frozen=True)
@@ -64,10 +65,15 @@ class Episode:
 
 
 class Played(NamedTuple):
-    """An episode's row, and its array [slots, columns], which includes the warm-up. `SlotColumns` reads that."""
+    """An episode's row, and its array [slots, columns], which includes the warm-up. `SlotColumns` reads that.
+
+    Attributes:
+        causes: the counts of a `CauseCounter`, if they were asked for.
+    """
 
     episode: Episode
     slots: FloatArray
+    causes: Array | None = None
 
 
 @dataclass
@@ -79,6 +85,7 @@ class _Recorder:
 
     seed: int
     slots: int
+    causes: CauseCounter | None
     begun: bool = False
     broken_off: bool = False  # by a reset after the first slot
     played: int = 0
@@ -96,6 +103,8 @@ class _Recorder:
         if not self.begun or self.broken_off:
             return
         self.played += 1
+        if self.causes:
+            self.causes.add(self.played)
         self.delays.append(env.deliveries().delay)
         self.slot_totals.append(env.last_totals())
         if not env.scenario.is_trace:
@@ -104,16 +113,17 @@ class _Recorder:
             self.totals = env.episode_totals()
 
 
-def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Played:
+def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None, counts_causes: bool = False) -> Played:
     """Run the episode of `seed` to its end, in a Gymnasium or a PettingZoo environment.
 
     Args:
         own_seed: the policy's; by default it follows from `seed`.
+        counts_causes: whether to count why requests miss, for `Evaluation.explain`.
     """
     core = core_of(env)
     if own_seed is None:
         own_seed = policy_seed(seed)
-    recorder = _Recorder(seed, core.scenario.slots)
+    recorder = _Recorder(seed, core.scenario.slots, causes=core.cause_counter() if counts_causes else None)
     core.watcher = recorder
     deciding_seconds = 0.0
     try:
@@ -134,7 +144,7 @@ def play(policy: Policy, env: Any, seed: int, own_seed: int | None = None) -> Pl
     episode = _episode_row(recorder, core, policy, deciding_seconds)
     slots = measured(recorder.slot_totals, recorder.delays)
     jump = warmup_jump(slots, core.scenario.warmup_slots)
-    return Played(replace(episode, warmup_jump=jump), slots)
+    return Played(replace(episode, warmup_jump=jump), slots, causes=recorder.causes.counts if recorder.causes else None)
 
 
 def _is_set(flag: Any) -> bool:

@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from edgecache_env.benchmark.episode import Episode, Played, core_of, no_requests_error, play
+from edgecache_env.benchmark.explanation import Explanation, summed
 from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.metrics import METRICS, Metric, find_metric, metrics_of
 from edgecache_env.benchmark.preparing import prepare
@@ -21,7 +22,7 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
-from edgecache_env.support.arrays import FloatArray
+from edgecache_env.support.arrays import Array, FloatArray
 from edgecache_env.twists.building import Additions
 from edgecache_env.world.mobility.recorded import count_stretches
 
@@ -44,6 +45,7 @@ class Evaluation:
     stretches: int | None = None  # how many episodes the recorded movement holds, if there is any
     _scenario: Scenario = field(default_factory=Scenario, compare=False)
     _measures: dict[str, str] = field(default_factory=dict, compare=False)  # the unit of each, by its name
+    _causes: tuple[Array, ...] = field(default=(), compare=False)  # each episode's `Played.causes`
 
     @property
     def _metrics(self) -> dict[str, Metric]:
@@ -114,17 +116,30 @@ class Evaluation:
         Args:
             metric: as for `estimate`.
         """
-        if self._scenario.twists != other._scenario.twists or self._scenario.prices != other._scenario.prices:
-            raise EdgeCacheError("A paired difference needs the same twists and prices on both sides.")
-        if self._seeds() != other._seeds():
-            raise EdgeCacheError("A paired difference needs the same seeds on both sides.")
-        for ours, theirs in zip(self.episodes, other.episodes, strict=True):
-            _require_same_episode(ours, theirs)
+        _require_same_episodes(self, other, what="A paired difference")
         metric = metric or _common_metric(self, other)
         samples = _samples_of([self, other])
         our_scores = by_sample(self._scores(metric), samples)
         their_scores = by_sample(other._scores(metric), samples)
         return paired_estimate(our_scores, minus=their_scores)
+
+    def explain(self, others: Mapping[str, "Evaluation"] | None = None, name: str = "policy") -> Explanation:
+        """Why the policy lost: its misses by cause, its wasted fetches and its idle backhaul, overall and by cell.
+
+        Args:
+            others: evaluations on the same episodes to show beside it, by name.
+            name: what to call this one.
+        """
+        others = others or {}
+        if not isinstance(others, Mapping) or name in others:
+            raise EdgeCacheError(f"explain takes a dict of other evaluations, by names other than {name!r}.")
+        counts = {}
+        for label, evaluation in {name: self, **others}.items():
+            if not evaluation._causes:
+                raise EdgeCacheError(f"Only a result of evaluate can be explained, and {label!r} is not one.")
+            _require_same_episodes(self, evaluation, what="An explanation")
+            counts[label] = summed(np.array(evaluation._causes))
+        return Explanation(counts, episodes=len(self.episodes))
 
     def __repr__(self) -> str:
         words = find_metric(self.metric, self._metrics).words
@@ -184,19 +199,30 @@ def _common_metric(ours: Evaluation, theirs: Evaluation) -> str:
     return "delay_saved"
 
 
-def _require_same_episode(ours: Episode, theirs: Episode) -> None:
-    """Refuse to pair episodes of other lengths or requests. A field that one of them lacks is not compared."""
+def _require_same_episodes(ours: Evaluation, theirs: Evaluation, what: str) -> None:
+    """Refuse to compare evaluations of other problems or episodes. `what` names the comparison."""
+    if ours._scenario.twists != theirs._scenario.twists or ours._scenario.prices != theirs._scenario.prices:
+        raise EdgeCacheError(f"{what} needs the same twists and prices on both sides.")
+    if ours._seeds() != theirs._seeds():
+        raise EdgeCacheError(f"{what} needs the same seeds on both sides.")
+    for our_episode, their_episode in zip(ours.episodes, theirs.episodes, strict=True):
+        differing = _difference(our_episode, their_episode)
+        if differing:
+            seed = our_episode.seed
+            raise EdgeCacheError(f"{what} needs the same episodes, and on seed {seed} the {differing} differ.")
+
+
+def _difference(ours: Episode, theirs: Episode) -> str | None:
+    """What differs between two episodes, if their lengths or requests do. A field that one lacks is not compared."""
 
     def differ(one: object, other: object) -> bool:
         return one is not None and other is not None and one != other
 
     if differ(ours.slots, theirs.slots):
-        what = "slots"
-    elif differ(ours.requests, theirs.requests) or differ(ours.requests_hash, theirs.requests_hash):
-        what = "requests"
-    else:
-        return
-    raise EdgeCacheError(f"A paired difference needs the same episodes, and on seed {ours.seed} the {what} differ.")
+        return "slots"
+    if differ(ours.requests, theirs.requests) or differ(ours.requests_hash, theirs.requests_hash):
+        return "requests"
+    return None
 
 
 def evaluate(
@@ -226,12 +252,12 @@ def evaluate(
     refuse_used_rows(policy, options or {}, setup, first_seed)
 
     def play_with_first_policy(seed: int) -> Played:
-        return play(first_policy, first_env, seed)
+        return play(first_policy, first_env, seed, counts_causes=True)
 
     def play_with_new_policy(seed: int) -> Played:
         new_policy, new_env = prepare(policy, env, options or {}, settings, seed)
         with frozen(new_env, seed):
-            return play(new_policy, new_env, seed)
+            return play(new_policy, new_env, seed, counts_causes=True)
 
     if setup.scenario.vary:
         return _play_all(play_with_new_policy, setup, episode_seeds)
@@ -274,6 +300,7 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
         stretches=count_stretches(setup),
         metric=setup.scenario.metric,
         _slots=tuple(each.slots for each in played),
+        _causes=tuple(each.causes for each in played if each.causes is not None),
         _scenario=setup.scenario,
         _measures=Additions.of(setup.scenario).measures,
     )

@@ -142,7 +142,7 @@ def _policy_entries(policies: Sequence[str], setup: Setup, knobs: KnobSource) ->
     entries = []
     runs_of_label = Counter[str]()
     for text in dict.fromkeys(policies):
-        label, policy = _split_label(text)
+        label, policy = split_label(text)
         _require_one_line(label)
         entries.append(
             _policy_entry(label, runs_of_label[label], policy, setup.scenario, knobs.knobs_for(policy, setup))
@@ -153,7 +153,7 @@ def _policy_entries(policies: Sequence[str], setup: Setup, knobs: KnobSource) ->
     return entries
 
 
-def _split_label(text: str) -> tuple[str, str]:
+def split_label(text: str) -> tuple[str, str]:
     """The label and the policy of `[LABEL=]POLICY`. Without a label, the whole text is both."""
     label, equals, policy = text.partition("=")
     # The first = may also belong to an option, as in NAME,option=value, or to a file's name.

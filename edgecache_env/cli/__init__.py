@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from edgecache_env.cli import downloading, inspecting, listing, rendering, reporting, running, verifying
+from edgecache_env.cli import downloading, explaining, inspecting, listing, rendering, reporting, running, verifying
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.version import __version__
 
@@ -34,6 +34,7 @@ def build_app() -> typer.Typer:
     app.command("run")(running.run)
     app.command("verify")(verifying.verify)
     app.command("report")(reporting.report)
+    app.command("explain")(explaining.explain)
     app.command("inspect")(inspecting.inspect)
     app.command("download")(downloading.download)
     app.command("render")(rendering.render)

@@ -9,8 +9,8 @@ import typer
 from edgecache_env.cli.terminal import SetOption, parse_settings, print_table
 from edgecache_env.errors import unknown_name
 from edgecache_env.loading.sources import load_scenario
-from edgecache_env.reports.tables import Table
 from edgecache_env.scenario.settings import DATA_SETTINGS
+from edgecache_env.support.tables import Table
 
 _PRINTED_AS_WARNINGS = ("bad_rows", "warnings")
 

@@ -6,9 +6,9 @@ from edgecache_env.cli.terminal import print_table
 from edgecache_env.loading.sources import load_scenario
 from edgecache_env.policies.names import find_factory, registered_policies
 from edgecache_env.policies.options import option_values
-from edgecache_env.reports.tables import Table
 from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, preset
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.support.tables import Table
 
 _SIZES = ("cells", "users", "files", "capacity", "slots")
 

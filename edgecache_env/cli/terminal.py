@@ -15,9 +15,9 @@ from rich.text import Text
 from edgecache_env.benchmark.sweeps import Sweep
 from edgecache_env.data.loading import is_several
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.reports.tables import Table
 from edgecache_env.scenario.own_code import LOOSE_DECIMAL, as_list_of_twists
 from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
+from edgecache_env.support.tables import Table
 
 _WIDTH_WHEN_PIPED = 400  # letters; enough that no table is folded
 

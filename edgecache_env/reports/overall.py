@@ -11,8 +11,8 @@ from edgecache_env.benchmark.statistics import Estimate
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.reports.board import Board, share_one_metric
 from edgecache_env.reports.curves import Curves
-from edgecache_env.reports.tables import Table
 from edgecache_env.support.arrays import FloatArray
+from edgecache_env.support.tables import Table
 
 _THRESHOLDS = tuple(np.linspace(0, 1, 41).round(3).tolist())  # the scores at which a profile has a point
 _MOST_PROFILES = 10

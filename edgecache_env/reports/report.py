@@ -19,8 +19,8 @@ from edgecache_env.reports.kinds import KINDS
 from edgecache_env.reports.overall import overall
 from edgecache_env.reports.pictures import overview, ranking
 from edgecache_env.reports.summary import scenario_tables
-from edgecache_env.reports.tables import Table, markdown_text
 from edgecache_env.support.files import write_atomically
+from edgecache_env.support.tables import Table, markdown_text
 
 _OVERVIEW_FILE = "overview.png"
 _KINDS_NOTE = "The kinds of policy are " + "; ".join(f"{kind} ({meaning})" for kind, meaning in KINDS.items()) + "."

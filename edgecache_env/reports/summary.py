@@ -10,7 +10,7 @@ from edgecache_env.benchmark.sweeps import Point
 from edgecache_env.benchmark.warmup import FLAGGED_JUMP, SHORTEST_WARMUP
 from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
 from edgecache_env.reports.board import Board, Standing
-from edgecache_env.reports.tables import Table
+from edgecache_env.support.tables import Table
 
 _REGRET_YARDSTICK = "best-static"  # Regret is measured against it.
 _TRACE_PARTS = {"all": "whole trace", "train": "train part", "test": "test part"}

@@ -14,7 +14,7 @@ from edgecache_env.simulation import delivery
 from edgecache_env.simulation.records import Rules
 from edgecache_env.simulation.serving import FIRST_ENV, Serving, ServingArrays
 from edgecache_env.simulation.state import State
-from edgecache_env.simulation.totals import ALL_NAMES, OBJECTIVES, as_table, objective_weights, weigh
+from edgecache_env.simulation.totals import OBJECTIVES, as_table, objective_weights, priced_weights, weigh
 from edgecache_env.support.arrays import FloatArray, IntArray
 from edgecache_env.support.compiled import bind
 
@@ -58,13 +58,10 @@ class Trial:
         self._arrays = deepcopy(real)
         self._real_and_duplicate = list(zip(real.inputs(), self._arrays.inputs(), strict=True))
         self._serving = Serving(scenario, state, self._arrays, example_scores)
-        weights = objective_weights(scenario.objective)
-        for name in ALL_NAMES:
-            weights[name] -= scenario.price_of(name)
         self._gain = np.zeros_like(state.gain)
         self._weigh = bind(
             weigh,
-            weights=as_table(weights),
+            weights=as_table(priced_weights(scenario)),
             slot_totals=as_table(self._arrays.totals),
             gain=self._gain,
             per_call={"envs": FIRST_ENV},

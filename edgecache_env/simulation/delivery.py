@@ -403,3 +403,80 @@ def credit(
                     if hits_elsewhere:
                         gained -= per_hit + per_hit_byte * size[rerouted.file[env, request]]
             out[env, cell] = gained
+
+
+@lean_kernel
+def credit_copies(
+    weights: FloatArray,
+    rules: Rules,
+    network: Network,
+    slots: Slots,
+    placement: Array,
+    served: Deliveries,
+    rerouted: Deliveries,
+    loads: Loads,
+    free_to_keep: Array,
+    totals: Array,
+    totals_row: FloatArray,
+    out: FloatArray,
+) -> None:
+    """For a slot of one env that has been `served`: serve it again without each copy that had a hit.
+
+    Args:
+        weights: of each total.
+        placement: the copies that could serve, [cells, files].
+        rerouted, loads, free_to_keep, totals: scratch. `totals_row` is a view of `totals` as plain numbers.
+        out: gets what the slot would have lost without each of those copies, [cells, files].
+    """
+    gain = _gain(weights, rules, network, slots, served, free_to_keep, totals, totals_row)
+    requests = served.user.shape[1]
+    for hit in range(requests):
+        cell = served.cell[0, hit]
+        file = served.file[0, hit]
+        if not _was_served_by(served, hit, cell, file) or out[cell, file] != 0:  # It is a miss, or the copy is done.
+            continue
+
+        # The copy's own hits become misses again. The other requests get no home, so routing passes over them.
+        _route_to_origin(0, rules, network, slots, rerouted)
+        for request in range(requests):
+            if not (rules.congested or _was_served_by(served, request, cell, file)):
+                rerouted.cell[0, request] = -1
+                rerouted.source[0, request] = served.source[0, request]
+                rerouted.file[0, request] = served.file[0, request]
+                rerouted.delay[0, request] = served.delay[0, request]
+            rerouted.no_cache_delay[0, request] = served.no_cache_delay[0, request]
+
+        placement[cell, file] = 0
+        _route_to_caches(0, rules, network, slots, placement, rerouted)
+        placement[cell, file] = 1
+        if rules.congested:
+            _count_link_loads(0, rules, network, slots, rerouted, loads)
+            _apply_congestion(0, rules, network, slots, rerouted, loads, out=rerouted.delay[0])
+        out[cell, file] = gain - _gain(weights, rules, network, slots, rerouted, free_to_keep, totals, totals_row)
+
+
+@lean_kernel
+def _was_served_by(served: Deliveries, request: int, cell: int, file: int) -> bool:
+    source = served.source[0, request]
+    is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
+    return bool(is_hit & (served.cell[0, request] == cell) & (served.file[0, request] == file))
+
+
+@lean_kernel
+def _gain(
+    weights: FloatArray,
+    rules: Rules,
+    network: Network,
+    slots: Slots,
+    served: Deliveries,
+    free_to_keep: Array,
+    totals: Array,
+    totals_row: FloatArray,
+) -> float:
+    """What the deliveries of one env gain, without any fetching."""
+    totals_row[:] = 0
+    _add_up(0, rules, network, slots, served, free_to_keep, totals)
+    gain = 0.0
+    for total in range(len(weights)):
+        gain += weights[total] * totals_row[total]
+    return gain

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edgecache_env.simulation.records import Deliveries, Network, Slots, Source
+from edgecache_env.simulation.records import Deliveries, FetchLog, Network, Slots, Source
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
@@ -25,7 +25,7 @@ class Caches(NamedTuple):
 
 
 @lean_kernel
-def admit(chosen: Array, caches: Caches, totals: Array, envs: IntArray) -> None:
+def admit(chosen: Array, caches: Caches, log: FetchLog, totals: Array, envs: IntArray) -> None:
     """Before the slot: make `chosen` the wanted files. The others go, and those that are free to keep are whole."""
     cells, files = chosen.shape[1:]
     for env in envs:
@@ -38,11 +38,16 @@ def admit(chosen: Array, caches: Caches, totals: Array, envs: IntArray) -> None:
             is_whole = caches.placement[env, cell]
             is_free = caches.free_to_keep[env, cell]
             progress = caches.download_progress[env, cell]
+            was_at_hand = log.was_at_hand[env, cell]
+            was_downloading = log.was_downloading[env, cell]
             # Each of these loops is simple enough for vector instructions; one joint loop is not.
             for file in range(files):
                 is_wanted[file] = is_chosen[file]
+                was_downloading[file] = 0
             for file in range(files):
-                is_whole[file] = is_chosen[file] & (is_whole[file] | is_free[file])
+                was_at_hand[file] = is_whole[file] | is_free[file]
+            for file in range(files):
+                is_whole[file] = is_chosen[file] & was_at_hand[file]
                 is_free[file] = 0
             for file in range(files):
                 so_far = progress[file]
@@ -58,6 +63,7 @@ def download(
     slots: Slots,
     served: Deliveries,
     caches: Caches,
+    log: FetchLog,
     spare_seconds: FloatArray,
     queue: IntArray,
     cell_fetched_bytes: FloatArray,
@@ -106,6 +112,7 @@ def download(
                     spare_seconds=spare[cell],
                     network=network,
                     caches=caches,
+                    log=log,
                     score=scores[env, cell],
                     queue=queue[env],
                 )
@@ -119,7 +126,14 @@ def download(
 
 @lean_kernel
 def _download_to_cell(
-    env: int, cell: int, spare_seconds: float, network: Network, caches: Caches, score: FloatArray, queue: IntArray
+    env: int,
+    cell: int,
+    spare_seconds: float,
+    network: Network,
+    caches: Caches,
+    log: FetchLog,
+    score: FloatArray,
+    queue: IntArray,
 ) -> tuple[float, float, int]:
     """Download one cell's wanted files in turn until its time is up.
 
@@ -154,6 +168,8 @@ def _download_to_cell(
         if downloaded[file] == 0 and new_bytes > 0:
             begun += 1
         downloaded[file] += new_bytes
+        log.was_downloading[env, cell, file] = new_bytes > 0
+        log.arrived_bytes[env, cell, file] = new_bytes
         spent_seconds += new_bytes / bytes_per_second
         arrived_bytes += new_bytes
         if downloaded[file] < size:

@@ -15,6 +15,7 @@ def fetch_at_once(
     chosen: Array,
     placement: Array,
     free_to_keep: Array,
+    was_at_hand: Array,
     cell_fetch_delay: FloatArray,
     cell_fetched_bytes: FloatArray,
     totals: Array,
@@ -23,6 +24,7 @@ def fetch_at_once(
     """Make `chosen` the placement, and start the slot's totals with the files that had to be fetched.
 
     Args:
+        was_at_hand: gets the copies that needed no fetch.
         cell_fetch_delay: gets each cell's part of the total `fetch_delay`, [envs, cells].
         cell_fetched_bytes: gets the bytes that each cell fetched.
     """
@@ -70,6 +72,9 @@ def fetch_at_once(
         all_chosen = chosen[env].flat
         all_held = placement[env].flat
         all_free = free_to_keep[env].flat
+        all_at_hand = was_at_hand[env].flat
+        for copy in range(cells * files):
+            all_at_hand[copy] = all_held[copy] | all_free[copy]
         for copy in range(cells * files):
             all_held[copy] = all_chosen[copy]
             all_free[copy] = 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
-from edgecache_env.support.arrays import FloatArray, IntArray
+from edgecache_env.support.arrays import Array, FloatArray, IntArray
 
 # The bytes of the catalog's smallest and largest files.
 SIZE_RANGE_DTYPE = np.dtype([("smallest", np.float64), ("largest", np.float64)], align=True)
@@ -115,6 +115,23 @@ class Deliveries(NamedTuple):
     def of_copy(self, copy: int) -> "Deliveries":
         """Another name for `of_env`, which programs may use."""
         return self.of_env(copy)
+
+
+class FetchLog(NamedTuple):
+    """How each copy came to be there in the last slot, [cells, files]. The last two have files only in a queue."""
+
+    was_at_hand: Array  # It was whole, or free to keep, before the slot.
+    was_downloading: Array  # Some of its bytes arrived.
+    arrived_bytes: FloatArray  # It counts only where `was_downloading`.
+
+    @classmethod
+    def allocate(cls, num_envs: int, scenario: Scenario) -> "FetchLog":
+        queued_shape = (num_envs, scenario.cells, scenario.files if scenario.is_queued else 0)
+        return cls(
+            was_at_hand=np.zeros((num_envs, scenario.cells, scenario.files), np.int8),
+            was_downloading=np.zeros(queued_shape, np.int8),
+            arrived_bytes=np.zeros(queued_shape),
+        )
 
 
 class Loads(NamedTuple):

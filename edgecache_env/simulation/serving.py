@@ -12,7 +12,7 @@ import numpy as np
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.simulation import delivery, downloads, fetching, renewal
-from edgecache_env.simulation.records import Deliveries, Network, Rules
+from edgecache_env.simulation.records import Deliveries, FetchLog, Network, Rules
 from edgecache_env.simulation.state import State
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import bind
@@ -33,6 +33,7 @@ class ServingArrays:
     caches: downloads.Caches | None  # with queued fetching; its `placement` and `free_to_keep` are those above
     catalog: renewal.Catalog | None  # with a rolling catalog
     # The results.
+    fetch_log: FetchLog
     cell_fetch_delay: FloatArray
     cell_fetched_bytes: FloatArray
     deliveries: Deliveries
@@ -71,6 +72,7 @@ class ServingArrays:
             free_to_keep=entries["free_to_keep"],
             caches=caches,
             catalog=catalog,
+            fetch_log=state.fetch_log,
             cell_fetch_delay=state.cell_fetch_delay,
             cell_fetched_bytes=state.cell_fetched_bytes,
             deliveries=state.deliveries,
@@ -128,6 +130,7 @@ class Serving:
                 chosen=arrays.chosen,
                 placement=arrays.placement,
                 free_to_keep=arrays.free_to_keep,
+                was_at_hand=arrays.fetch_log.was_at_hand,
                 cell_fetch_delay=arrays.cell_fetch_delay,
                 cell_fetched_bytes=arrays.cell_fetched_bytes,
                 totals=arrays.totals,
@@ -138,6 +141,7 @@ class Serving:
                 downloads.admit,
                 chosen=arrays.chosen,
                 caches=arrays.caches,
+                log=arrays.fetch_log,
                 totals=arrays.totals,
                 per_call={"envs": FIRST_ENV},
             )
@@ -193,6 +197,7 @@ class Serving:
             slots=self._state.slots,
             served=self._arrays.deliveries,
             caches=self._arrays.caches,
+            log=self._arrays.fetch_log,
             spare_seconds=np.zeros((num_envs, cells)),
             queue=np.zeros((num_envs, files), np.int32),
             cell_fetched_bytes=self._arrays.cell_fetched_bytes,

@@ -12,7 +12,15 @@ from edgecache_env.scenario.units import Units
 from edgecache_env.simulation.buffer import ObservationBuffer
 from edgecache_env.simulation.observation import fixed_entries
 from edgecache_env.simulation.observing import LEAST_DEMAND
-from edgecache_env.simulation.records import DEMAND_PEAKS_DTYPE, SIZE_RANGE_DTYPE, Deliveries, Loads, Network, Slots
+from edgecache_env.simulation.records import (
+    DEMAND_PEAKS_DTYPE,
+    SIZE_RANGE_DTYPE,
+    Deliveries,
+    FetchLog,
+    Loads,
+    Network,
+    Slots,
+)
 from edgecache_env.simulation.renewal import Arrivals
 from edgecache_env.simulation.totals import TOTALS_DTYPE
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
@@ -34,6 +42,7 @@ class State:
         _keep_scratch_memory()
         self._units = Units.of(scenario)
         self._worlds: dict[int, World] = {}
+        self._ends_of_blocks: dict[int, Slots] = {}  # the last slot of each env's block before the present one
         self.block_slots = block_slots(scenario, num_envs)
         block = self.block_slots
         cells = scenario.cells
@@ -84,6 +93,7 @@ class State:
 
         # The last slot.
         self.chosen = zeros(cells, files, dtype=np.int8)
+        self.fetch_log = FetchLog.allocate(num_envs, scenario)
         self.deliveries = Deliveries.allocate(num_envs, requests)
         self.loads = Loads.allocate(num_envs, cells)
         self.totals = zeros(dtype=TOTALS_DTYPE)
@@ -103,6 +113,7 @@ class State:
             entries[name][env] = values
         for array in self.deliveries:
             array[env] = 0
+        self.chosen[env] = 0
         self.totals[env] = 0
         self.gain[env] = 0
         self.episode_totals[env] = 0
@@ -116,14 +127,32 @@ class State:
         self.capacity_bytes[env] = scenario.cell_capacity_bytes
         self.backhaul_seconds[env] = scenario.slot_backhaul_seconds
         self.slots.outside_bytes[env] = scenario.file_bytes
-        self.draw_block(env)
+        self._draw(env)
 
     def scenario_of(self, env: int) -> Scenario | None:
         """The scenario with the settings that `vary` drew for an env's episode, or None before its first."""
         return self._worlds[env].scenario if env in self._worlds else None
 
+    def last_block(self, env: int) -> tuple[Slots, int]:
+        """The block that holds the slot which an env played last, as if that env were the only one, and its place."""
+        cursor = self.slots.cursor.item(env)
+        if cursor == 0:
+            return self._ends_of_blocks[env], 0
+        if len(self.slots.cursor) == 1:
+            return self.slots, cursor - 1
+        return Slots._make(array[env : env + 1] for array in self.slots), cursor - 1
+
+    def last_slot(self, env: int) -> Slots:
+        """A duplicate of the slot that an env played last, as the only slot of the only env."""
+        (_cursor, *arrays), slot = self.last_block(env)
+        return Slots(np.zeros(1, np.int64), *(array[:, slot : slot + 1].copy() for array in arrays))
+
     def draw_block(self, env: int) -> None:
-        """Replace an env's block of slots by its world's next."""
+        """Replace an env's block of slots, which it has played, by its world's next."""
+        self._ends_of_blocks[env] = self.last_slot(env)
+        self._draw(env)
+
+    def _draw(self, env: int) -> None:
         block = self._worlds[env].advance(self.block_slots)
         requests = block.requests
         slots = self.slots

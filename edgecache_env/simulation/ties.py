@@ -49,13 +49,13 @@ class Ties:
     def restore_no_cache_delay(self, env: int) -> None:
         """After the slot: work out its `no_cache_delay` on the untied links.
 
-        The homes stay tied, since the slot's requests are yet to be counted in their cells' demand.
+        The slot then stays tied, since its requests are yet to be counted, and `copy_rewards` may serve them again.
         """
         link_rate, home = self._links_of_slot(env)
-        tied_home = home.copy()
+        tied = (link_rate.copy(), home.copy())
         link_rate[...], home[...] = self._untied.pop(env)
         self._deliver_with_empty_caches(np.array([env], np.int64))
-        home[...] = tied_home
+        link_rate[...], home[...] = tied
         self._state.deliveries.no_cache_delay[env] = self._served.no_cache_delay[env]
         self._state.totals["no_cache_delay"][env] = self._totals["no_cache_delay"][env]
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
@@ -62,6 +63,14 @@ def objective_weights(objective: str) -> Array:
     weights = np.zeros(1, TOTALS_DTYPE)
     for name, weight in OBJECTIVES[objective].items():
         weights[name] = weight
+    return weights
+
+
+def priced_weights(scenario: Scenario) -> Array:
+    """`objective_weights` for a scenario, less its prices on the totals."""
+    weights = objective_weights(scenario.objective)
+    for name in ALL_NAMES:
+        weights[name] -= scenario.price_of(name)
     return weights
 
 

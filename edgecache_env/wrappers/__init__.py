@@ -12,4 +12,14 @@ from edgecache_env.wrappers.single import (
     SwapActions,
 )
 
-__all__ = ["BinaryActions", "DiscreteActions", "DownloadActions", "EvictActions", "Flat", "GraphBuilder", "GraphObservations", "SwapActions", "vector"]
+__all__ = [
+    "BinaryActions",
+    "DiscreteActions",
+    "DownloadActions",
+    "EvictActions",
+    "Flat",
+    "GraphBuilder",
+    "GraphObservations",
+    "SwapActions",
+    "vector",
+]

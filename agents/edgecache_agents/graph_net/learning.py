@@ -121,7 +121,9 @@ class GraphNetLearner(Learner):
             seeds = self._rng.integers(2**62, 2**63, num_envs).tolist()  # far from those of validation and the suites
             entries = set(GraphBuilder(scenario).space) - _UNUSED_ENTRIES
             recording = record(setup, seeds, entries=entries).to(self._device)
-            demands = {discount: recording.demand(discount) for discount in {discount for _, discount in HORIZONS.values()}}
+            demands = {
+                discount: recording.demand(discount) for discount in {discount for _, discount in HORIZONS.values()}
+            }
             episodes = _Episodes(recording, demands, self._cache.start(recording))
             self._episodes[id(setup)] = episodes
         return episodes

@@ -5,11 +5,12 @@ It works in two parts, and each shares its weights over users, cells and files.
 1. The `Forecaster` says how many requests each copy could serve, at four horizons. Communities send their interest in
    each file to their users, and users send it on to the cells that they are expected to be near.
 2. The `Scorer` turns the forecasts into two scores for each copy: one to keep it, and one to fetch it. Where cells
-   overlap, it runs twice, and each time hears what the other cells would hold.
+   overlap, they choose in three rounds, and each hears what the others hold by then.
 
 A tensor of features is [envs, features, ...], with the nodes last.
 """
 
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -28,6 +29,7 @@ _NOW = 0
 _HALF_LIVES = len(GraphBuilder.half_lives)
 _MIDDLE = _HALF_LIVES // 2  # the place of the half-life from which estimates start
 _NEXT_FILES = 11  # as many as the graph lists after a user's last file
+_ROUNDS = 3
 _TINY = 1e-6  # keeps logarithms and ratios finite
 
 
@@ -236,6 +238,7 @@ class Scorer(nn.Module):
         copy_inputs = len(HORIZONS) + 5
         self.copies = Perceptron(copy_inputs, width, width, 2, shared_inputs=5)
         self.direct = nn.Parameter(torch.zeros(2, copy_inputs))  # a linear path beside the perceptron
+        self.direct.data[:, -1] = 1.2  # A copy starts out worth less, the more of its demand other cells cover.
         self.horizon_weights = nn.Parameter(torch.zeros(len(HORIZONS)))
         self.more_downloads = None
         if has_queue:
@@ -266,58 +269,70 @@ class Scorer(nn.Module):
             "worth in requests": blend.detach().exp().clamp(max=3),
         }
 
-        def scores(others_hold: Tensor) -> tuple[Tensor, Tensor]:
-            features = joined(own | _overlap_features(graph, forecast, others_hold), *blend.shape[1:])
+        def scores(heard: Tensor) -> tuple[Tensor, Tensor]:
+            features = joined(own | {"heard from other cells": heard}, *blend.shape[1:])
             direct = (self.direct @ features.flatten(2)).unflatten(2, blend.shape[1:])
             keep, fetch = (3 * (blend - cutoff)[:, None] + 3 * (direct + self.copies(features, shared)) + 8).unbind(dim=1)
-            return keep, fetch - 6 * graph["cell_fetch_cost"][..., None].clamp(0, 1) - 1
+            return keep, fetch - 5 * graph["cell_fetch_cost"][..., None].clamp(0, 1) - 1
 
-        holding = graph["copy_wanted"]
-        if _cells_overlap(graph):
-            with torch.no_grad():
-                first_round = torch.where(at_hand, *scores(holding)).float()  # Rounded, equal scores stay equal.
-                holding = (first_round > _nth_best(first_round, room.floor() + 1).clamp(min=0)).to(holding.dtype)
-        keep, fetch = scores(holding)
+        def top_few(heard: Tensor) -> Tensor:
+            action = torch.where(at_hand, *scores(heard)).float()  # Rounded, equal scores stay equal.
+            return (action > _nth_best(action, room.floor() + 1).clamp(min=0)).to(blend.dtype)
+
+        keep, fetch = scores(_heard_from_others(graph, forecast, top_few))
         if self.more_downloads is not None:
             downloads = softplus(spare + 3 * self.more_downloads(shared.mT)[..., 0])
             fetch = fetch - _surplus(keep, fetch, at_hand, room, downloads)
         return keep, fetch
 
 
-def _cells_overlap(graph: Graph) -> bool:
-    """Whether some user can be served by two cells."""
-    return bool(graph["link_saving"].sign().sum(dim=2).max() > 1)
-
-
 @torch.no_grad()
-def _overlap_features(graph: Graph, forecast: Forecast, holding: Tensor) -> dict[str, Tensor]:
-    """What each copy hears of the other cells, if they hold the files that are 1 in `holding`."""
-    if not _cells_overlap(graph):
-        return {"no overlap": torch.zeros_like(holding)[:, None].expand(-1, 3, -1, -1)}
+def _heard_from_others(graph: Graph, forecast: Forecast, top_few: Callable[[Tensor], Tensor]) -> Tensor:
+    """What each copy hears of the other cells in its own cell's round, [envs, 3, cells, files].
+
+    If all cells chose at once, two could each give way to the other, and then both come back.
+
+    Args:
+        top_few: from what the copies hear, to the files that their cells would hold.
+    """
+    holding = graph["copy_wanted"]
+    heard = torch.zeros_like(holding)[:, None].expand(-1, 3, -1, -1)
     serves = graph["link_saving"].sign()
+    if serves.sum(dim=2).max() <= 1:  # No user can be served by two cells.
+        return heard
     presence = forecast.presence.mean(dim=1)  # [envs, users, cells]
     interest = forecast.interest.mean(dim=1)
+    in_community = one_hot(graph["user_community"], interest.shape[1]).to(interest.dtype)
+    all_wishes = (presence.mT @ in_community) @ interest + _TINY**2
 
-    # Only for the files that some cell holds: each user's interest, and how many holders could serve them.
-    files = holding.amax(dim=(0, 1)).nonzero()[:, 0]
-    is_held = holding[..., files]
-    wishes = one_hot(graph["user_community"], interest.shape[1]).to(interest.dtype) @ interest[..., files]
-    holders = serves @ is_held
-    all_wishes = presence.mT @ wishes
-    covered_once = presence.mT @ (wishes * holders.clamp(max=1))
-    covered_twice = presence.mT @ (wishes * (holders - 1).clamp(0, 1))
-    covered = torch.zeros_like(holding)
-    covered[..., files] = torch.where(is_held > 0, covered_twice, covered_once) / (all_wishes + _TINY**2)
+    # The cells go round by how busy they are. Those that share a round change from slot to slot.
+    load = presence.sum(dim=1).float()
+    is_busier = load[:, None] > load[..., None]  # [envs, cells, other cells]
+    rank = is_busier.sum(dim=2)
+    own_round = (rank + rank // _ROUNDS * graph["slot"].long()) % _ROUNDS
+    shared_users = presence.mT @ serves / (load[..., None] + _TINY)
+    busier_in_round = shared_users * (is_busier & (own_round[:, None] == own_round[..., None]))
 
-    # If two cells both gave way to each other, neither would hold the file. So each also hears of the busier ones.
-    load = presence.sum(dim=1)
-    shared_users = presence.mT @ serves / (load[..., None] + _TINY)  # [envs, cells, other cells]
-    is_busier = load[:, None].float() > load[..., None].float()
-    return {
-        "covered by others": covered,
-        "not covered by others": (1.02 - covered).log() / 2,
-        "held by busier cells": ((shared_users * is_busier) @ holding).clamp(max=2),
-    }
+    for round_number in range(_ROUNDS):
+        # Only for the files that some cell holds: each user's interest, and how many holders could serve them.
+        files = holding.amax(dim=(0, 1)).nonzero()[:, 0]
+        is_held = holding[..., files]
+        wishes = in_community @ interest[..., files]
+        holders = serves @ is_held
+        covered_once = presence.mT @ (wishes * holders.clamp(max=1))
+        covered_twice = presence.mT @ (wishes * (holders - 1).clamp(0, 1))
+        covered = torch.zeros_like(holding)
+        covered[..., files] = torch.where(is_held > 0, covered_twice, covered_once) / all_wishes[..., files]
+        messages = {
+            "held by busier cells of this round": (busier_in_round @ holding).clamp(max=2),
+            "covered by others": covered,
+            "not covered by others": (1.02 - covered).log() / 2,
+        }
+        has_its_turn = (own_round == round_number)[..., None]
+        heard = torch.where(has_its_turn[:, None], joined(messages, *holding.shape[1:]), heard)
+        if round_number < _ROUNDS - 1:
+            holding = torch.where(has_its_turn, top_few(heard), holding)
+    return heard
 
 
 def _nth_best(values: Tensor, n: Tensor) -> Tensor:

@@ -14,8 +14,8 @@ import numpy as np
 from edgecache_env import evaluate
 from edgecache_env.benchmark.statistics import Estimate, mean_estimate
 from edgecache_env.reports.curves import Curves
-from edgecache_env.reports.tables import Table
 from edgecache_env.support.arrays import FloatArray
+from edgecache_env.support.tables import Table
 from edgecache_env.support.text import write_csv
 
 # The verdicts.

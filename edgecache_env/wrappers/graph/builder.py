@@ -65,7 +65,9 @@ class GraphBuilder:
         if not self._memory:
             num_envs = len(observation["placement"])
             shapes = [part.memory_shapes(self._scenario) for part in self._parts]
-            self._memory = {name: np.zeros((num_envs, *shape), np.float32) for of in shapes for name, shape in of.items()}
+            self._memory = {
+                name: np.zeros((num_envs, *shape), np.float32) for of in shapes for name, shape in of.items()
+            }
         self._memory_before = self._memory
         return self._build(observation)
 

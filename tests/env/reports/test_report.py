@@ -8,7 +8,7 @@ import sys
 import pytest
 from markdown_it import MarkdownIt
 
-from edgecache_env.reports.tables import Table
+from edgecache_env.support.tables import Table
 from edgecache_env.support.text import csv_text, csv_value
 from helpers import read_csv
 

@@ -1,4 +1,4 @@
-"""The wrappers for one environment. All but `Flat` and `GraphObservations` only apply an `ActionAdapter`, which does the work."""
+"""The wrappers for one environment. Those of the action only apply an `ActionAdapter`, which does the work."""
 
 from typing import Any, SupportsFloat
 

@@ -4,6 +4,7 @@ The forecaster learns from the requests that came, by a Poisson loss. The scorer
 `RelaxedCache`: a differentiable model of the caches. It begins once the forecasts are worth something.
 """
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
@@ -19,10 +20,10 @@ from edgecache_env import Scenario
 from edgecache_env.wrappers import GraphBuilder
 
 SETTINGS: dict[str, Any] = {
-    "forecaster_learning_rate": 4e-3,
-    "scorer_learning_rate": 6e-3,
-    "forecast_only_share": 0.12,  # of the steps
-    "forecast_updates": {"alone": 10, "beside reward": 2},  # for each stretch
+    "forecaster_learning_rate": 0.01,
+    "scorer_learning_rate": 0.015,
+    "forecast_only_share": 0.07,  # of the steps
+    "forecast_updates": {"alone": 10, "beside reward": 5},  # for each stretch
     "forecast_copies": 60_000,  # in a minibatch
     "stretch_slots": 40,
     "stretch_copies": 10_000,  # in all the envs of one scenario together
@@ -33,15 +34,26 @@ _MOST_ENVS = 12
 _MOST_GRAPHS = 64  # in a minibatch
 _UNUSED_ENTRIES = {"copy_counts", "copy_held", "copy_wanted", "copy_in_hand", "request_cell"}
 
-# A scenario that is listed twice is played twice as often. In those that are files, settings vary between episodes.
+# How many turns each scenario gets. In those that are files, settings vary between episodes.
 _VARIED = files("edgecache_agents") / "scenarios"
-_INSTANT_MIX = (
-    *["EdgeCache-v0"] * 3,
-    *[str(_VARIED / "cells.toml")] * 3,
-    *(str(_VARIED / f"{name}.toml") for name in ("few-cells", "one-cell", "places", "friends", "web")),
-    *(f"EdgeCache-{name}-v0" for name in ("Single", "Cluster", "Flexible", "Video", "Movies")),
-)
-_QUEUED_MIX = (*["EdgeCache-Streets-v0"] * 7, *[str(_VARIED / "streets.toml")] * 3, str(_VARIED / "queued-cells.toml"))
+_TURNS = {
+    "EdgeCache-v0": 7,
+    str(_VARIED / "cells.toml"): 2,
+    str(_VARIED / "few-cells.toml"): 1,
+    str(_VARIED / "one-cell.toml"): 1,
+    str(_VARIED / "places.toml"): 1,
+    str(_VARIED / "friends.toml"): 1,
+    str(_VARIED / "web.toml"): 1,
+    "EdgeCache-Single-v0": 1,
+    "EdgeCache-Cluster-v0": 1,
+    "EdgeCache-Flexible-v0": 1,
+    "EdgeCache-Video-v0": 1,
+    "EdgeCache-Movies-v0": 1,
+    # The rest have queued fetching. Their turns have fewer envs.
+    "EdgeCache-Streets-v0": 16,
+    str(_VARIED / "streets.toml"): 6,
+    str(_VARIED / "queued-cells.toml"): 1,
+}
 
 
 @dataclass
@@ -61,8 +73,8 @@ class _Episodes:
 class GraphNetLearner(Learner):
     """Takes the scenarios in random turns. A turn is one *stretch* of slots, in all the envs of that scenario."""
 
-    steps = 3_000_000
-    scenario_mix = _INSTANT_MIX + _QUEUED_MIX
+    steps = 360_000
+    scenario_mix = tuple(Counter(_TURNS).elements())
 
     def __init__(self, setups: Sequence[Any], seed: int, device: str) -> None:
         self._setups = setups

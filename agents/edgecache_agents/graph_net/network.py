@@ -30,6 +30,7 @@ _HALF_LIVES = len(GraphBuilder.half_lives)
 _MIDDLE = _HALF_LIVES // 2  # the place of the half-life from which estimates start
 _NEXT_FILES = 11  # as many as the graph lists after a user's last file
 _ROUNDS = 3
+_NODES_AT_ONCE = 8000  # More would not fit the processor's cache, and take twice as long.
 _TINY = 1e-6  # keeps logarithms and ratios finite
 
 
@@ -50,13 +51,18 @@ class Perceptron(nn.Module):
 
     def forward(self, features: Tensor, shared: Tensor) -> Tensor:
         """From [envs, features, rows, columns] and [envs, shared features, rows] to [envs, outputs, rows, columns]."""
+        rows = max(_NODES_AT_ONCE // features.shape[3], 1)
+        pieces = zip(features.split(rows, dim=2), self.shared(shared.mT).mT.split(rows, dim=2), strict=True)
+        return torch.cat([self._through_layers(own, of_rows) for own, of_rows in pieces], dim=2)
+
+    def _through_layers(self, features: Tensor, of_rows: Tensor) -> Tensor:
         num_envs, _, rows, columns = features.shape
         hidden = features.flatten(2)
         for index, layer in enumerate(self.layers):
             weight = layer.get_parameter("weight").expand(num_envs, -1, -1)
             hidden = torch.baddbmm(layer.get_parameter("bias")[:, None], weight, hidden)
             if index == 0:
-                hidden = (hidden.unflatten(2, (rows, columns)) + self.shared(shared.mT).mT[..., None]).flatten(2)
+                hidden = (hidden.unflatten(2, (rows, columns)) + of_rows[..., None]).flatten(2)
             if index < len(self.layers) - 1:
                 hidden = hidden.relu()
         return hidden.unflatten(2, (rows, columns))
@@ -272,7 +278,9 @@ class Scorer(nn.Module):
         def scores(heard: Tensor) -> tuple[Tensor, Tensor]:
             features = joined(own | {"heard from other cells": heard}, *blend.shape[1:])
             direct = (self.direct @ features.flatten(2)).unflatten(2, blend.shape[1:])
-            keep, fetch = (3 * (blend - cutoff)[:, None] + 3 * (direct + self.copies(features, shared)) + 8).unbind(dim=1)
+            keep, fetch = (3 * (blend - cutoff)[:, None] + 3 * (direct + self.copies(features, shared)) + 8).unbind(
+                dim=1
+            )
             return keep, fetch - 5 * graph["cell_fetch_cost"][..., None].clamp(0, 1) - 1
 
         def top_few(heard: Tensor) -> Tensor:

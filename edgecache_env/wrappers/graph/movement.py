@@ -118,10 +118,9 @@ def _count_handovers(
 @kernel
 def _situation(cell: int, east: float, north: float, ahead: float) -> int:
     """The number of a situation, from the user's velocity and from how far the cell lies ahead."""
-    if abs(east) >= abs(north):
-        heading = 0 if east >= 0 else 2
-    else:
-        heading = 1 if north >= 0 else 3
+    east_or_west = 0 if east >= 0 else 2
+    north_or_south = 1 if north >= 0 else 3
+    heading = east_or_west if abs(east) >= abs(north) else north_or_south
     return cell * _SITUATIONS_A_CELL + 2 * heading + (1 if ahead > 0 else 0)
 
 

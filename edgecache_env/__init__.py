@@ -48,7 +48,7 @@ __all__ = [
 
 
 def parallel_env(scenario: ScenarioSource = FLAGSHIP, /, **settings: Any) -> Any:
-    """A PettingZoo `ParallelEnv` with one agent a cell. It takes `reward`, `flat` and any setting."""
+    """A PettingZoo `ParallelEnv` with one agent a cell. It takes `reward`, `flat`, `raw_requests` and any setting."""
     require_extra("multiagent", "parallel_env")
     from edgecache_env.multiagent import EdgeCacheParallelEnv
 

@@ -29,6 +29,7 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         reward: `team` gives everyone the single environment's reward. `marginal` gives each cell the delay
             that its cache saved beyond the others', less its own fetching, in the same unit.
         flat: give each agent's observation as one 1-D `Box`.
+        raw_requests: add `request_user` and `request_files` to it, with the cell's own requests of the last slot.
         settings: as for `EdgeCacheEnv`.
 
     Attributes:
@@ -38,7 +39,12 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
     metadata: ClassVar[dict[str, Any]] = EdgeCacheEnv.metadata | {"name": "edgecache_v0"}
 
     def __init__(
-        self, preset: ScenarioSource, reward: Literal["team", "marginal"] = "team", flat: bool = False, **settings: Any
+        self,
+        preset: ScenarioSource,
+        reward: Literal["team", "marginal"] = "team",
+        flat: bool = False,
+        raw_requests: bool = False,
+        **settings: Any,
     ) -> None:
         if reward not in _REWARDS:
             raise unknown_name("reward", str(reward), _REWARDS)
@@ -50,7 +56,7 @@ class EdgeCacheParallelEnv(ParallelEnv):  # type: ignore[misc]
         if self._has_marginal_reward:
             self.core.track_contributions()
 
-        self._views = LocalViews(self.scenario)
+        self._views = LocalViews(self.scenario, raw_requests=raw_requests)
         self.possible_agents = self._views.agents.copy()
         self.agents: list[str] = []  # PettingZoo lists them only while an episode runs.
 

@@ -20,6 +20,7 @@ from helpers import ROOT, make
 
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs/index.md"})]
 TUTORIAL = ROOT / "docs/tutorial.md"
+AGENT_TUTORIAL = ROOT / "docs/agent-tutorial.md"
 
 
 def blocks(page, language):
@@ -27,7 +28,9 @@ def blocks(page, language):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page not in (TUTORIAL, AGENT_TUTORIAL)],
+    ids=lambda page: page.name,
 )
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -59,6 +62,22 @@ def test_the_tutorial_runs_and_what_it_says_holds(edgecache, tmp_path, monkeypat
     assert means["generalist"] > means["thrifty"] > max(means["lru"], means["flexible-greedy"])
     assert means["trained"] > means["random"]
     assert all((tmp_path / name).is_file() for name in ("agent/curve.png", "results/report.html", "sizes/sweep.pdf"))
+
+
+@pytest.mark.slow
+def test_a_short_form_of_the_agent_tutorial_learns_from_reward(tmp_path, monkeypatch):
+    torch = pytest.importorskip("torch")
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks(AGENT_TUTORIAL, "python"))
+    shorter = {"UPDATES = 1500": "UPDATES = 300", "PASSES = 12": "PASSES = 2", "TEST_SEEDS[:50]": "2"}
+    for long, short in shorter.items():
+        assert long in code
+        code = code.replace(long, short)
+    names = {}
+    with torch.random.fork_rng():
+        exec(code, names)
+    assert names["trained"].delay_saved > max(names["forecast_only"].delay_saved, 0.4)
+    assert (tmp_path / "why.png").is_file()
 
 
 def test_the_api_reference_has_every_public_name():
@@ -120,7 +139,7 @@ def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():
     rows = re.findall(r"^\|[^|]*`(EdgeCache\S+)` \|(.*)\|$", (ROOT / "README.md").read_text("utf-8"), re.M)
     episodes = pd.read_csv(ROOT / "docs/leaderboard/episodes.csv").query("~policy.str.contains('@')")
     papers = ["deferred-acceptance", "social-matching", "flexible-greedy", "restaurant-game"]
-    learned = ["generalist", "mappo", "ppo", "forecast"]
+    learned = ["generalist", "graph-net", "mappo", "ppo", "forecast"]
     assert len(rows) == 5
     for env_id, cells in rows:
         means = episodes[episodes["scenario"] == env_id].groupby("policy")["delay_saved"].mean()

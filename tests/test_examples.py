@@ -4,9 +4,10 @@ import runpy
 import shutil
 import sys
 
+import pandas as pd
 import pytest
 
-from helpers import ROOT
+from helpers import ROOT, read_csv
 
 EXAMPLES = ROOT / "examples"
 
@@ -42,6 +43,35 @@ def test_torch_loop():
     pytest.importorskip("torch")
     rewards = run("torch_loop")["mean_rewards"]
     assert min(rewards[-3:]) > rewards[0] + 0.02
+
+
+@pytest.mark.slow
+def test_a_users_learner_trains_resumes_and_is_scored_under_a_twist_that_drops_copies(edgecache, tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+    for name in ("learn_from_copies.py", "twists/stale.py"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    problem = ["--twist", "stale:Stale,lifetime=8", "--set", "slots=60"]
+    training = [
+        "train",
+        "learn_from_copies:CopyLearner",
+        *problem,
+        "--steps",
+        4000,
+        "--checkpoints",
+        2,
+        "--out",
+        "agent",
+    ]
+    for _ in range(2):
+        assert edgecache(*training, "--validation-episodes", 2)[0] == 0
+        assert [row["steps"] for row in read_csv(tmp_path / "agent/curve.csv")[:3]] == ["2000", "4000", "0"]
+
+    assert edgecache("run", *problem, "--policy", "mine=agent", "--policy", "lru", "--seeds", 3, "--out", "run")[0] == 0
+    scores = pd.read_csv("run/episodes.csv").pivot_table("delay_saved", "seed", "policy")
+    assert (scores["mine"] > scores["lru"]).all()
+    assert edgecache("verify", "run")[0] == 0
 
 
 def test_one_agent_a_cell():

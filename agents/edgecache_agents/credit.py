@@ -12,7 +12,6 @@ from torch import Tensor
 
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.errors import DataWarning
-from edgecache_env.planning import Routes
 from edgecache_env.simulation.records import Deliveries, Source
 from edgecache_env.support.arrays import BoolArray, FloatArray
 from edgecache_env.vector import EdgeCacheVectorEnv
@@ -22,7 +21,7 @@ _PRICE_MARGIN = 10  # At a price this far above its best score, a cell holds nex
 
 
 def warn_of_prices(scenario: Scenario, agent: str) -> None:
-    """Say that an agent which learns from the rewards here does not learn of prices."""
+    """Say that an agent which learns from `file_rewards` does not learn of prices."""
     if scenario.prices:
         message = (
             f"{agent} learns from each file's part of the objective, which leaves out prices. They only choose its "
@@ -45,38 +44,9 @@ def file_rewards(envs: EdgeCacheVectorEnv, before: Snapshot, after: Snapshot) ->
     return _in_typical_hits(rewards, envs)
 
 
-def copy_rewards(envs: EdgeCacheVectorEnv, before: Snapshot, after: Snapshot) -> FloatArray:
-    """What each copy earned in the last step beyond the next best holder, less its fetch, [envs, cells, files].
-
-    The next best holder is judged by `Routes`, so under other routing or congestion this is an estimate.
-
-    Args:
-        before, after: the batch's snapshots on either side of that step.
-    """
-    deliveries = envs.deliveries()
-    is_hit = _is_hit(deliveries)
-    env, _ = np.nonzero(is_hit)
-    user = deliveries.user[is_hit]
-    cell = deliveries.cell[is_hit]
-    file = deliveries.file[is_hit]
-    gain = _request_gains(deliveries, after)[is_hit]
-
-    # Each hit's seconds per byte from the best other cell that holds its file; infinite if none could serve it.
-    routes = Routes.of(before)
-    is_other_holder = after.placement[env, :, file] & (np.arange(envs.scenario.cells) != cell[:, None])
-    next_best_time = np.where(is_other_holder, routes.cache[env, user], np.inf).min(axis=1)
-
-    if envs.scenario.objective == "delay":
-        hit_time = routes.cache[env, user, cell]
-        miss_time = routes.origin[env, user, routes.server[env, file]]
-        share_lost_without_it = (next_best_time - hit_time) / np.maximum(miss_time - hit_time, 1e-300)
-        marginal_gain = gain * np.clip(share_lost_without_it, 0, 1)
-    else:  # Any other holder would have made it a hit too.
-        marginal_gain = np.where(np.isinf(next_best_time), gain, 0.0)
-
-    rewards = -_fetch_charges(before, after)
-    np.add.at(rewards, (env, cell, file), marginal_gain)
-    return _in_typical_hits(rewards, envs)
+def copy_rewards(envs: EdgeCacheVectorEnv) -> FloatArray:
+    """The batch's own `copy_rewards()` in typical hits, [envs, cells, files]."""
+    return _in_typical_hits(envs.copy_rewards() * envs.reward_unit, envs)
 
 
 def _fetch_charges(before: Snapshot, after: Snapshot) -> FloatArray:

@@ -16,7 +16,7 @@ _FINAL_RATE_SHARE = 0.02
 class Learner(ABC):
     """The training algorithm of one agent. `edgecache train my_module:MyLearner` trains a subclass of your own.
 
-    A subclass is built as `MyLearner(setup, seed, device)`. It sets `network` and `optimizers`, and supplies `learn` and
+    A subclass is built as `MyLearner(setup, seed, device)`. It sets `network` and `optimizers`, and has `learn` and
     `policy`. `train` then sees to validation, checkpoints, resuming and the learning curve.
 
     `setup` is the scenario with its data. Give it to `record`, or as `scenario=` to `gym.make` or `gym.make_vec`; its

@@ -58,7 +58,7 @@ class Recording:
         return {name: entry[slot, env] for name, entry in self.graphs.items()}
 
     def demand(self, discount: float = 0.0) -> Tensor:
-        """What to forecast: the requests that each copy could serve, each by its `link_saving`, [slots, envs, cells, files].
+        """What to forecast: the requests that each copy could serve, by `link_saving`, [slots, envs, cells, files].
 
         With a `discount` it is a weighted mean, over the slot and the later ones that the episode still has. A file
         that a rolling catalog forgets has no more requests.
@@ -145,7 +145,7 @@ def _kept_entries(builder: GraphBuilder, asked: Collection[str] | None) -> list[
 
 
 def _store(arrays: dict[str, Array], values: Observation, names: Iterable[str], slot: int, slots: int) -> None:
-    """Write those of the named values that there are into their arrays [slots + 1, ...], which are made on first use."""
+    """Write the named values, where there are such, into their arrays [slots + 1, ...]. The first call makes those."""
     for name in names:
         if name in values:
             if name not in arrays:

@@ -48,9 +48,9 @@ class Caches(NamedTuple):
 class RelaxedCache(nn.Module):
     """A smooth model of the caches, which plays one slot of a `Recording` at each call.
 
-    A cell takes a file with the chance sigmoid((score − price) ÷ `temperature`). Its *price* is that at which it expects
-    to be just full, or 0 if all files that score above 0 fit. A hit counts with the chance that its copy is held and no
-    better one is. As the temperature falls to 0, the reward becomes the simulator's.
+    A cell takes a file with the chance sigmoid((score − price) ÷ `temperature`). Its *price* is that at which it
+    expects to be just full, or 0 if all files that score above 0 fit. A hit counts with the chance that its copy is
+    held and no better one is. As the temperature falls to 0, the reward becomes the simulator's.
 
     Args:
         temperature: in the unit of the scores.
@@ -213,8 +213,8 @@ class RelaxedCache(nn.Module):
 class _RealChoice(NamedTuple):
     """What the simulator would choose, and what the relaxed choice takes from that.
 
-    The real rule skips a file that does not fit, and may then fill the gap with smaller ones. No price does that. So the
-    files above the first skipped one set the room, and those that fill the gap are simply taken.
+    The real rule skips a file that does not fit, and may then fill the gap with smaller ones. No price does that. So
+    the files above the first skipped one set the room, and those that fill the gap are simply taken.
 
     Attributes:
         taken, fills_a_gap, competes: 1 or 0 for each copy. One that competes is taken by chance.

@@ -67,7 +67,7 @@ _FIRST_ONLINE = ("empty", "random", "lru", "lfu", "fifo", "multi-lru", "qlru-del
 _FIRST_AGENTS = _training_runs("ppo", "forecast")
 _SECOND_ONLINE = ("decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf")
 _SECOND_PLANNERS = ("two-rate-greedy", "trend-greedy", "social-feed-greedy", "look-ahead")
-_SECOND_AGENTS = _training_runs("generalist", "mappo")
+_SECOND_AGENTS = _training_runs("generalist", "mappo", "graph-net")
 
 BASELINES = _FIRST_PLANNERS + _FIRST_ONLINE + _SECOND_ONLINE + _SECOND_PLANNERS
 AGENTS = _FIRST_AGENTS + _SECOND_AGENTS

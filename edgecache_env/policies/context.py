@@ -62,9 +62,9 @@ class PolicyContext:
             env=env,
         )
 
-    def for_one_cell(self) -> "PolicyContext":
+    def for_one_cell(self, raw_requests: bool = False) -> "PolicyContext":
         """The context of a per-cell policy in the same scenario."""
-        views = LocalViews(self.scenario)
+        views = LocalViews(self.scenario, raw_requests=raw_requests)
         return PolicyContext(
             self.scenario, observation_space=views.observation_space, action_space=views.action_space, env=self.env
         )

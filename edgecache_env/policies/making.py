@@ -61,9 +61,19 @@ def _is_model_of_one_cell(built: Any, context: PolicyContext) -> bool:
 def _team_for(policy: Any, context: PolicyContext, options: Mapping[str, Any]) -> Team:
     if not context.has_original_spaces:
         raise EdgeCacheError("Per-cell policies need an id, an environment with its own spaces, or parallel_env.")
-    views = LocalViews(context.scenario)
-    contexts = dict.fromkeys(views.agents, context.for_one_cell())
+    raw_requests = _asks_for_raw_requests(policy)
+    views = LocalViews(context.scenario, raw_requests=raw_requests)
+    contexts = dict.fromkeys(views.agents, context.for_one_cell(raw_requests))
     return Team(cell_policies_for(policy, contexts, options), views)
+
+
+def _asks_for_raw_requests(policy: Any) -> bool:
+    """Whether a per-cell policy, or any in a dict of them, has the attribute `raw_requests` set."""
+    if isinstance(policy, Mapping):
+        return any(_asks_for_raw_requests(each) for each in policy.values())
+    if isinstance(policy, str):
+        policy = find_factory(PolicyName.parse(policy).base)
+    return bool(getattr(policy, "raw_requests", False))
 
 
 def cell_policies_for(policy: Any, contexts: Mapping[str, PolicyContext], options: Mapping[str, Any]) -> CellPolicies:

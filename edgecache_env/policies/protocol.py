@@ -24,6 +24,7 @@ class Policy(Protocol):
     - `weights_file(**options)` returns the path of the trained weights, whose hash a run records.
     - `uses_popularity = False` refuses the form `NAME@oracle`.
     - `quick = False` keeps a registered policy out of a default run, and a worker does not warm it up.
+    - `raw_requests = True` shows a per-cell policy its cell's requests, as that argument of `parallel_env` does.
     - `kind` is "rule", "planner" or "learned". Reports group registered policies by it.
     - The first line of the docstring is what `edgecache list` shows.
 

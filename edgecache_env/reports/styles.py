@@ -53,6 +53,7 @@ _SHIPPED = (
     "qlru-delta",
     "optimal",
     "exhaustive",
+    "graph-net",
 )
 
 

@@ -17,7 +17,7 @@ _MACRO = int(Source.MACRO)
 
 # What is remembered of each copy. Of several copies that might have served a miss, the highest names its cause.
 _NEVER_HELD = 0
-_DROPPED = 1
+_DROPPED = 1  # Or its download was given up.
 _WAITING = 2  # It is wanted, and not yet whole.
 _HELD = 3
 # And of its latest fetch, if that began in a scored slot.
@@ -126,7 +126,7 @@ def _follow_choice(
             if is_new[file]:
                 copy_state[cell, file] = _NEVER_HELD
             elif not chosen[cell, file]:
-                copy_state[cell, file] = _DROPPED  # Or its download was given up.
+                copy_state[cell, file] = _DROPPED
             elif is_queued and not was_at_hand[cell, file]:
                 copy_state[cell, file] = _WAITING
             else:

@@ -33,19 +33,25 @@ _USERS_PER_SET = 64
 class LocalViews:
     """Splits an observation among the agents `cell_0`, `cell_1`, ..., and joins their actions.
 
+    Args:
+        raw_requests: also show each cell its own requests. It must then be given every observation, once and in turn.
+
     Attributes:
         agents: their names, in the order of the cells.
         observation_space: one agent's. docs/training.md explains the entries.
         action_space: one agent's, the scores [files].
     """
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, raw_requests: bool = False) -> None:
         self._scenario = scenario
+        self._requests = _RequestsByCell(scenario) if raw_requests else None
         self.agents = [f"cell_{cell}" for cell in range(scenario.cells)]
         self._agent_set = set(self.agents)
 
         shapes = _local_shapes(scenario)
         boxes: dict[str, Any] = {name: spaces.Box(0, 1, shape) for name, shape in shapes.items()}
+        if self._requests:
+            boxes |= self._requests.spaces
         twists_rows, twists_shared = _entries_of_twists(scenario, taken=boxes)
         self.observation_space = spaces.Dict(boxes | twists_rows | twists_shared)
         self.action_space = spaces.Box(-1, 1, (scenario.files,))
@@ -97,6 +103,8 @@ class LocalViews:
             stacked["popularity"] = normalized(law.weighted(in_reach)).astype(np.float32)
         if "user_nearby" in self._entries:
             stacked |= self._nearby_user_entries(whole)
+        if self._requests:
+            stacked |= self._requests.observe(whole)
         return {name: stacked[name] for name in self._entries}
 
     def _nearby_user_entries(self, whole: Observation) -> dict[str, FloatArray]:
@@ -119,6 +127,29 @@ class LocalViews:
             last_request[snapshot.numbers("request_user", scenario.users)] = whole["served_file"]
             entries["last_request"] = nearby * last_request[: scenario.users]
         return entries
+
+
+class _RequestsByCell:
+    """Shows each cell the last slot's requests of the users whose home it was. In all other places it shows −1."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._last_home = np.full(scenario.users, -1)  # An observation has the coming slot's links, not the last one's.
+        requests = max(scenario.max_requests, 1)
+        self.spaces = {
+            "request_user": spaces.Box(-1, scenario.users - 1, (requests,), np.int64),
+            "request_files": spaces.Box(-1, scenario.files - 1, (requests, scenario.flexibility), np.int64),
+        }
+
+    def observe(self, whole: Observation) -> Observation:
+        """The two entries, with the cell as first axis."""
+        scenario = self._scenario
+        snapshot = Snapshot(scenario, whole)
+        user = snapshot.numbers("request_user", scenario.users).astype(np.int64)
+        files = snapshot.numbers("request_files", scenario.files).astype(np.int64)
+        is_own = (user >= 0) & (self._last_home[user] == np.arange(scenario.cells)[:, None])
+        self._last_home = snapshot.fastest_cell
+        return {"request_user": np.where(is_own, user, -1), "request_files": np.where(is_own[..., None], files, -1)}
 
 
 def _entries_of_twists(

@@ -95,7 +95,7 @@ def test_relabelling_files_relabels_the_action(agent):
     np.testing.assert_allclose(placements(number)[..., number], plain, atol=1e-5)
 
 
-@pytest.mark.parametrize("agent", [*SHIPPED, "generalist", "mappo"])
+@pytest.mark.parametrize("agent", [*SHIPPED, "generalist", "graph-net", "mappo"])
 def test_one_set_of_weights_runs_on_every_id(agent):
     for env_id in IDS:
         env = make(env_id, slots=3)

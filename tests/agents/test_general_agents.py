@@ -1,4 +1,4 @@
-"""`generalist` and `mappo`: what they learn, what they may know, and training on several scenarios."""
+"""`generalist`, `graph-net` and `mappo`: what they learn, what they may know, and training on several scenarios."""
 
 import json
 import signal
@@ -23,7 +23,7 @@ from edgecache_agents.generalist.knowledge import with_fitted_zipf, with_observe
 from edgecache_agents.mappo.features import CellMemory  # noqa: E402
 from edgecache_agents.weights import Weights  # noqa: E402
 
-AGENTS = ["generalist", "mappo"]
+AGENTS = ["generalist", "graph-net", "mappo"]
 # Three viewers watch long titles to the end. A part is asked for once, so only a download ahead of time can be a hit.
 AHEAD = {
     **{"base": "EdgeCache-Single-v0", "users": 3, "requests_per_slot": None, "files": 160, "title_parts": 40},
@@ -33,7 +33,9 @@ AHEAD = {
 QUICK = {"checkpoints": 2, "validation_episodes": 2}
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("generalist", 20_000), ("mappo", 3000), ("sb3-ppo-downloads", 30_000)])
+@pytest.mark.parametrize(
+    ("agent", "steps"), [("generalist", 20_000), ("graph-net", 8000), ("mappo", 3000), ("sb3-ppo-downloads", 30_000)]
+)
 def test_an_agent_learns_to_download_ahead_of_time(agent, steps, tmp_path):
     folder = edgecache_agents.train(agent, AHEAD, out=tmp_path, steps=steps, **QUICK)
     assert evaluate("decayed-lfu", AHEAD, 10).hit_ratio < 0.2
@@ -158,7 +160,7 @@ def is_beyond(shifted, trained):
     )
 
 
-@pytest.mark.parametrize(("agent", "steps"), [("generalist", 12_000), ("mappo", 3000)])
+@pytest.mark.parametrize(("agent", "steps"), [("generalist", 12_000), ("graph-net", 4000), ("mappo", 3000)])
 def test_training_on_two_scenarios_resumes_after_a_kill(agent, steps, tmp_path, edgecache):
     (queued := tmp_path / "queued.toml").write_text(
         'base = "EdgeCache-Small-v0"\nfetching = "queued"\n[vary]\nzipf = [0.5, 1]\n'

@@ -110,7 +110,7 @@ def rewards_of_last_step(split, steps=1, **changes):
         before = after
         observations, env_rewards, *_ = envs.step(actions)
         after = Snapshot(envs.scenario, observations)
-    playing, idle = split(envs, before, after)
+    playing, idle = file_rewards(envs, before, after) if split is file_rewards else split(envs)
     assert not idle.any()
     if split is file_rewards:
         assert playing.sum() / len(REQUESTS) == pytest.approx(env_rewards[0], rel=1e-5)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from edgecache_agents.credit import copy_rewards, warn_of_prices
+from edgecache_agents.credit import copy_rewards
 from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_agents.mappo.features import FEATURES, CellFeatures, CellMemory
 from edgecache_env import Snapshot
@@ -38,7 +38,6 @@ class CellEnvs:
     def __init__(self, setup: Setup, num_envs: int, rng: Generator) -> None:
         self._envs = EdgeCacheVectorEnv(num_envs, setup, threads=1)
         self.scenario = self._envs.scenario
-        warn_of_prices(self.scenario, agent="mappo")
         self._views = LocalViews(setup.scenario)
         self._rng = rng
         self._rows = num_envs * self.scenario.cells
@@ -58,11 +57,10 @@ class CellEnvs:
         """Play one slot with scores for the shortlisted files, [rows, listed]. Returns the rewards, [rows, files]."""
         actions = np.zeros((self._rows, self.scenario.files), np.float32)
         np.put_along_axis(actions, self.known.shortlist, scores, axis=1)
-        before = self._snapshot
         observations, *_ = self._envs.step(actions.reshape(self._envs.num_envs, self.scenario.cells, -1))
         self._observe(observations)
         self.slots_left -= 1
-        return copy_rewards(self._envs, before, self._snapshot).astype(np.float32).reshape(self._rows, -1)
+        return copy_rewards(self._envs).astype(np.float32).reshape(self._rows, -1)
 
     def critic_inputs(self, actor_inputs: FloatArray) -> FloatArray:
         """The `CRITIC_INPUTS` of each shortlisted file, [rows, listed, inputs], given `known.of_shortlist()`."""

@@ -11,7 +11,6 @@ from edgecache_env.benchmark.plan import DEFAULT_EPISODES, split_label
 from edgecache_env.benchmark.sweeps import as_settings
 from edgecache_env.cli.terminal import SetOption, TwistOption, parse_settings, print_table, progress_bar
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.loading.sources import load_setup
 from edgecache_env.scenario.settings import FLAGSHIP
 
 
@@ -29,12 +28,12 @@ def explain(
     policies = dict(split_label(text) for text in policy)
     if len(policies) < len(set(policy)):
         raise EdgeCacheError("Give each policy a label of its own.")
-    setup = load_setup(scenario, **as_settings(parse_settings(settings, twist))).for_scoring()
+    changes = as_settings(parse_settings(settings, twist))
 
     results = {}
     with progress_bar("Policies", len(policies)) as advance:
         for label, name in policies.items():
-            results[label] = evaluate(name, setup, seeds)
+            results[label] = evaluate(name, scenario, seeds, **changes)
             advance()
     first_label = next(iter(results))
     explanation = results.pop(first_label).explain(results, name=first_label)

@@ -154,7 +154,7 @@ class Curves:
                 plot.vlines(xs, lows, highs, color=styles[series]["color"], alpha=0.4)
             for x, value in zip(curve, values, strict=True) if self.tags else ():
                 tag = plain(self.tags[panel, series, x])
-                plot.annotate(tag, (x, value), xytext=(3, 3), textcoords="offset points", fontsize="small")  # type: ignore[arg-type]
+                plot.annotate(tag, (x, value), xytext=(3, 3), textcoords="offset points", fontsize="small")
             lines[series] = line
         return lines
 

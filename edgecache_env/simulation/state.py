@@ -144,8 +144,10 @@ class State:
 
     def last_slot(self, env: int) -> Slots:
         """A duplicate of the slot that an env played last, as the only slot of the only env."""
-        (_cursor, *arrays), slot = self.last_block(env)
-        return Slots(np.zeros(1, np.int64), *(array[:, slot : slot + 1].copy() for array in arrays))
+        block, slot = self.last_block(env)
+        by_slot = {name: array for name, array in block._asdict().items() if name != "cursor"}
+        duplicates = {name: array[:, slot : slot + 1].copy() for name, array in by_slot.items()}
+        return Slots(cursor=np.zeros(1, np.int64), **duplicates)
 
     def draw_block(self, env: int) -> None:
         """Replace an env's block of slots, which it has played, by its world's next."""

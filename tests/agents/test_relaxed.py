@@ -131,7 +131,8 @@ def test_record_refuses(arguments, cause):
 
 @pytest.mark.parametrize("split", ["all", "auto"])
 def test_record_keeps_to_a_traces_earlier_part_whatever_the_seed(split):
-    """The earlier half asks only for one file, and the later half only for another."""
-    trace = pd.DataFrame({"item": ["early"] * 1000 + ["late"] * 1000})
+    """The earlier half asks for one file, and the later half for two in turn."""
+    trace = pd.DataFrame({"item": ["one"] * 1000 + ["one", "other"] * 500})
     recording = record("EdgeCache-Single-v0", range(60), trace=trace, files=2, capacity=1, slots=50, trace_split=split)
-    assert len(recording.graphs["request_files"][1:].unique()) == 1
+    files = recording.graphs["request_files"][1:]
+    assert (files == files[0]).all()

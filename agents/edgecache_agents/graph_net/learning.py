@@ -125,7 +125,7 @@ class GraphNetLearner(Learner):
 
     def _some_episodes(self) -> _Episodes:
         """Those of a random scenario. New ones are recorded when the last have been played to their end."""
-        setup = self._setups[self._rng.integers(len(self._setups))]
+        setup = self._setups[int(self._rng.integers(len(self._setups)))]
         episodes = self._episodes.get(id(setup))
         if episodes is None or episodes.slot == episodes.recording.slots:
             scenario = setup.scenario

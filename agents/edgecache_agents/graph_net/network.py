@@ -65,7 +65,7 @@ class Perceptron(nn.Module):
                 hidden = (hidden.unflatten(2, (rows, columns)) + of_rows[..., None]).flatten(2)
             if index < len(self.layers) - 1:
                 hidden = hidden.relu()
-        return hidden.unflatten(2, (rows, columns))
+        return torch.unflatten(hidden, 2, (rows, columns))
 
 
 def joined(features: dict[str, Tensor], *shape: int) -> Tensor:
@@ -276,11 +276,11 @@ class Scorer(nn.Module):
         }
 
         def scores(heard: Tensor) -> tuple[Tensor, Tensor]:
+            """Untrained, a file at the cutoff scores 8, and a fetch must be worth more the more it is charged."""
             features = joined(own | {"heard from other cells": heard}, *blend.shape[1:])
             direct = (self.direct @ features.flatten(2)).unflatten(2, blend.shape[1:])
-            keep, fetch = (3 * (blend - cutoff)[:, None] + 3 * (direct + self.copies(features, shared)) + 8).unbind(
-                dim=1
-            )
+            correction = direct + self.copies(features, shared)
+            keep, fetch = (3 * (blend - cutoff)[:, None] + 3 * correction + 8).unbind(dim=1)
             return keep, fetch - 5 * graph["cell_fetch_cost"][..., None].clamp(0, 1) - 1
 
         def top_few(heard: Tensor) -> Tensor:

@@ -106,8 +106,8 @@ def _add_requests(
                 for file in range(file_count):
                     count = before[each_row, file] * decays[half_life]
                     after[each_row, file] = count if count > _NEGLIGIBLE else np.float32(0)
-                for file in new_files:
-                    after[each_row, file] = 0
+                for new_file in new_files:
+                    after[each_row, new_file] = 0
                 totals[each_row] = -1  # It is summed only if someone asks there.
 
             for request in range(row.shape[1]):

@@ -66,6 +66,7 @@ def test_the_warm_up_is_remembered_but_not_counted():
     assert (row.requests, row.dropped_earlier, row.fetches, row.unused_fetches) == (1, 1, 0, 0)
 
 
+@pytest.mark.filterwarnings("ignore:.*no cache can help")
 def test_a_number_that_passes_to_another_file_was_never_held():
     trace = pd.DataFrame({"item": range(400)})
     settings = {"trace": trace, "catalog": "rolling", "files": 10, "capacity": 5, "slots": 100}

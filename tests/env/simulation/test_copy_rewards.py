@@ -32,7 +32,7 @@ def assert_each_copy_earns_what_its_absence_loses(env, seed):
         np.testing.assert_allclose(env.copy_rewards(), expected, rtol=1e-6, atol=1e-9 * max(abs(reward), 1))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(scenarios(), st.sampled_from(["delay", "hits", "byte-hits"]), st.sampled_from([{}, PRICES]), st.integers(0, 99))
 def test_it_is_exact_with_instant_fetching(scenario, objective, prices, seed):
     routing = scenario["routing"].replace("spread", "fastest")

@@ -34,19 +34,27 @@ def test_requests_are_listed_and_counted_at_each_half_life():
         np.testing.assert_allclose(second["user_counts"][index], [2 * old, old + 1], rtol=1e-6)
 
 
+def following(path):
+    """A mobility model that plays these positions, [slots, users, 2]."""
+
+    class Following:
+        def __init__(self, scenario, rng):
+            self.slot = 0
+
+        def positions(self, slots):
+            self.slot += slots
+            return path[self.slot - slots : self.slot]
+
+    return Following
+
+
 def test_a_user_is_shown_where_those_before_went_next():
     """Two users drive east past three cells, the second three slots behind the first."""
 
-    class Driving:
-        def __init__(self, scenario, rng):
-            pass
-
-        def positions(self, slots):
-            east = 100.0 * (np.arange(slots)[:, None] + [3, 0])
-            return np.stack([east.clip(max=900), np.zeros_like(east)], axis=2)
-
+    east = 100.0 * (np.arange(5)[:, None] + [3, 0])
+    driving = following(np.stack([east, np.zeros_like(east)], axis=2))
     cells = [[420, 0], [520, 0], [620, 0]]
-    env = GraphObservations(make(cell_positions=cells, users=2, reach_m=45, area_m=1000, slots=4, mobility=Driving))
+    env = GraphObservations(make(cell_positions=cells, users=2, reach_m=45, area_m=1000, slots=4, mobility=driving))
     last = rollout(env, 0, np.zeros((4, 3, 200), np.float32))[-1][0]
     assert last["user_home"].tolist() == [-1, 0]
     assert last["link_handovers"][:, 1].tolist() == [[0, 1, 0], [0, 0, 1]]
@@ -55,16 +63,9 @@ def test_a_user_is_shown_where_those_before_went_next():
 
 def test_two_worlds_that_differ_only_in_the_future_give_the_same_graph():
     def graphs(later_file, later_east):
-        class Walking:
-            def __init__(self, scenario, rng):
-                pass
-
-            def positions(self, slots):
-                east = np.where(np.arange(slots) > 2, later_east, 40.0 * np.arange(slots))
-                return np.stack([east, east], axis=1)[:, None]
-
+        walking = following(np.array([[[east, 50.0]] for east in (0, 40, 80, later_east)]))
         demand = asking_for([(0, 1)], [(0, 2)], [(0, later_file)])
-        env = GraphObservations(make(users=1, slots=3, demand=demand, mobility=Walking))
+        env = GraphObservations(make(users=1, slots=3, demand=demand, mobility=walking))
         return [graph for graph, *_ in rollout(env, 0, random_actions(env, 3))]
 
     one = graphs(later_file=3, later_east=100)

@@ -72,7 +72,7 @@ class CopyLearner(Learner):
             with torch.no_grad():
                 scores = self.network(features)
                 scores += NOISE * torch.randn(scores.shape, generator=self.generator)
-            room = int(self.graphs["cell_capacity"].min())
+            room = min(int(self.graphs["cell_capacity"].min()), scores.shape[2])
             tried = torch.zeros_like(scores).scatter(2, scores.topk(room).indices, 1) > 0
             self.graphs, *_ = self.envs.step(tried.numpy())
 

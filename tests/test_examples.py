@@ -72,6 +72,9 @@ def test_a_users_learner_trains_resumes_and_is_scored_under_a_twist_that_drops_c
     scores = pd.read_csv("run/episodes.csv").pivot_table("delay_saved", "seed", "policy")
     assert (scores["mine"] > scores["lru"]).all()
     assert edgecache("verify", "run")[0] == 0
+    with (tmp_path / "learn_from_copies.py").open("a") as module:
+        module.write("NOISE = 0\n")
+    assert "has changed" in edgecache("run", *problem, "--policy", "mine=agent", "--seeds", 4, "--out", "run")[1]
 
 
 def test_one_agent_a_cell():

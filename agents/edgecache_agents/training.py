@@ -3,6 +3,7 @@
 import json
 import os
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from numbers import Integral
 from pathlib import Path
@@ -59,6 +60,9 @@ def train(
     """
     schedule = {"seed": seed, "steps": steps, "checkpoints": checkpoints, "validation_episodes": validation_episodes}
     name = agent if isinstance(agent, str) else f"{agent.__module__}:{agent.__qualname__}"
+    if name.startswith("__main__:"):
+        message = f"Only this program can play the weights of {name}. For `edgecache run`, put the class in a module."
+        warnings.warn(message, stacklevel=2)
     plan = TrainingPlan.of(name, env, schedule, settings)
     folder = Path(out)
     _check_device(device)

@@ -121,8 +121,11 @@ class Simulator(Generic[AnyHooks]):
     def contributions(self, scores: FloatArray, envs: IntArray = FIRST_ENV) -> FloatArray:
         """What each cell would contribute in the coming slot under checked scores, [envs, cells], without stepping."""
         kernels = self._action_kernels[scores.itemsize]
+        last_chosen = self.state.chosen.copy()  # `copy_rewards` still needs it.
         kernels.choose(scores, envs)
-        return kernels.trial.contributions(scores, envs)
+        contributions = kernels.trial.contributions(scores, envs)
+        self.state.chosen[...] = last_chosen
+        return contributions
 
     def track_contributions(self) -> None:
         """From now on, work out the cells' contributions in each step."""

@@ -45,6 +45,18 @@ def test_it_is_exact_at_the_end_of_a_block(monkeypatch):
     assert_each_copy_earns_what_its_absence_loses(make(SMALL, slots=5, step_m=80), seed=0)
 
 
+def test_trying_out_another_action_does_not_change_it():
+    env = make(SMALL)
+    played, tried = random_actions(env, 2)
+    env.reset(seed=0)
+    env.contributions(tried)
+    assert not env.copy_rewards().any()
+    env.step(played)
+    earned = env.copy_rewards()
+    env.contributions(tried)
+    np.testing.assert_equal(env.copy_rewards(), earned)
+
+
 class FarthestCell(Twist):
     def before_slot(self, slot):
         rates = slot.snapshot.link_rate

@@ -43,6 +43,7 @@ def fetch_two_files(dtype):
         chosen=np.array([[[1, 0, 1]]], np.int8),
         placement=np.zeros((1, 1, 3), np.int8),
         free_to_keep=np.zeros((1, 1, 3), np.int8),
+        was_at_hand=np.zeros((1, 1, 3), np.int8),
         cell_fetch_delay=np.zeros((1, 1)),
         cell_fetched_bytes=np.zeros((1, 1)),
         totals=slot_totals,

@@ -71,7 +71,7 @@ def test_relabeling_files_and_cells_relabels_the_action(agent, fetching):
         actions.append((plain.act(observation), other.act(relabeled(observation, files, cells))))
         observation = env.step(actions[-1][0])[0]
     ours, theirs = np.array(actions[3:]).swapaxes(0, 1)
-    assert (ours > 0).any() and (ours <= 0).any()  # noqa: PT018
+    assert np.ptp(ours) > 0.5
     np.testing.assert_allclose(theirs, ours[:, cells][..., files], atol=1e-4)
 
 
@@ -133,7 +133,7 @@ def test_untrained_the_generalist_is_worse_on_the_flagship():
 @pytest.mark.parametrize("agent", AGENTS)
 @pytest.mark.parametrize("run", range(3))
 def test_shipped_weights_are_small_and_met_no_scenario_of_the_shift_suite(agent, run):
-    path = getattr(policies, agent).weights_file(run)
+    path = getattr(policies, agent.replace("-", "_")).weights_file(run)
     about = Weights.load(path).about
     assert path.stat().st_size < 1e6
     assert about["command"].startswith(f"edgecache train {agent} --seed {run} ")

@@ -38,7 +38,7 @@ def relabeled(observation, users, cells, files):
     """The observation in which new user u is old user `users[u]`, and likewise for cells and files."""
     axes = {
         **dict.fromkeys(("placement", "free_to_keep", "cell_demand", "wanted", "download_progress"), (cells, files)),
-        **dict.fromkeys(("file_size", "file_server", "file_successor"), (files,)),
+        **dict.fromkeys(("file_size", "file_server", "file_successor", "file_title"), (files,)),
         **dict.fromkeys(("cell_positions", "cell_cluster", "cell_bandwidth", "capacity"), (cells,)),
         **dict.fromkeys(("user_positions", "user_velocity", "user_community", "macro_rate"), (users,)),
         "link_rate": (users, cells),

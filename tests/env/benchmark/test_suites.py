@@ -56,6 +56,8 @@ def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
         for entry in stage.policies + saved.scenarios[name].policies:
             for option in ("follows_objective", "checks_sizes"):  # They change nothing on an id. Older rows lack them.
                 entry.options.pop(option, None)
+        for policies in (stage.policies, saved.scenarios[name].policies):
+            policies.sort(key=lambda entry: (entry.label, entry.run))  # A board lists last those that joined it last.
         assert (saved.scenarios[name].episodes(), saved.scenarios[name].policies) == (stage.episodes(), stage.policies)
     assert all(key.seed in TEST_SEEDS for key in saved.rows())
     assert ".." not in (OFFICIAL[suite] / "manifest.json").read_text()

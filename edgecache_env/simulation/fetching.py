@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from edgecache_env.simulation.records import Network
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
@@ -10,7 +9,9 @@ from edgecache_env.support.compiled import lean_kernel
 @lean_kernel
 def fetch_at_once(
     fetch_cost: float,
-    network: Network,
+    size_bytes: FloatArray,
+    file_server: IntArray,
+    backhaul_rate: FloatArray,
     size_range: Array,
     chosen: Array,
     placement: Array,
@@ -24,15 +25,16 @@ def fetch_at_once(
     """Make `chosen` the placement, and start the slot's totals with the files that had to be fetched.
 
     Args:
+        size_bytes, file_server, backhaul_rate: as in `Network`. Its other arrays would slow each call.
         was_at_hand: gets the copies that needed no fetch.
         cell_fetch_delay: gets each cell's part of the total `fetch_delay`, [envs, cells].
         cell_fetched_bytes: gets the bytes that each cell fetched.
     """
     cells, files = chosen.shape[1:]
-    servers = network.backhaul_rate.shape[1]
+    servers = backhaul_rate.shape[1]
     for env in envs:
-        size = network.size_bytes[env]
-        server = network.server[env]
+        size = size_bytes[env]
+        server = file_server[env]
         total = totals[env]
         total["fetch_delay"] = 0.0
         total["backhaul_bytes"] = 0.0
@@ -57,12 +59,12 @@ def fetch_at_once(
 
             seconds = 0.0
             if servers == 1:
-                seconds = 8 * fetched_bytes / network.backhaul_rate[env, 0, cell]
+                seconds = 8 * fetched_bytes / backhaul_rate[env, 0, cell]
             else:
                 for file in range(files):
                     needs_fetch = is_chosen[file] > (is_held[file] | is_free[file])
                     if needs_fetch:
-                        seconds += 8 * size[file] / network.backhaul_rate[env, server[file], cell]
+                        seconds += 8 * size[file] / backhaul_rate[env, server[file], cell]
             cell_fetch_delay[env, cell] = fetch_cost * seconds
             cell_fetched_bytes[env, cell] = fetched_bytes
             total["fetch_delay"] += cell_fetch_delay[env, cell]
@@ -75,6 +77,5 @@ def fetch_at_once(
         all_at_hand = was_at_hand[env].flat
         for copy in range(cells * files):
             all_at_hand[copy] = all_held[copy] | all_free[copy]
-        for copy in range(cells * files):
             all_held[copy] = all_chosen[copy]
             all_free[copy] = 0

@@ -125,7 +125,9 @@ class Serving:
             fetch = bind(
                 fetching.fetch_at_once,
                 fetch_cost=self._scenario.fetch_cost,
-                network=self._network,
+                size_bytes=self._network.size_bytes,
+                file_server=self._network.server,
+                backhaul_rate=self._network.backhaul_rate,
                 size_range=arrays.catalog.size_range if arrays.catalog else self._state.size_range,
                 chosen=arrays.chosen,
                 placement=arrays.placement,

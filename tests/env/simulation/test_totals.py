@@ -9,7 +9,7 @@ import pytest
 from edgecache_env.benchmark.episode import Episode
 from edgecache_env.simulation import totals
 from edgecache_env.simulation.fetching import fetch_at_once
-from edgecache_env.simulation.records import SIZE_RANGE_DTYPE, Network, Source
+from edgecache_env.simulation.records import SIZE_RANGE_DTYPE, Source
 from edgecache_env.support.compiled import bind, lean_kernel
 
 RELEASED_ORDER = [
@@ -28,17 +28,12 @@ RELEASED_ORDER = [
 
 def fetch_two_files(dtype):
     """The totals after one cell fetches files of 3 and 5 MB at 8 Mbit/s, at half the cost."""
-    network = Network(
-        size_bytes=np.array([[3e6, 4e6, 5e6]]),
-        server=np.zeros((1, 3), np.int32),
-        backhaul_rate=np.full((1, 1, 1), 8e6),
-        cluster=np.zeros((1, 1), np.int32),
-        bandwidth_hz=np.ones((1, 1)),
-    )
     slot_totals = np.zeros(1, dtype)
     fetch_at_once(
         fetch_cost=0.5,
-        network=network,
+        size_bytes=np.array([[3e6, 4e6, 5e6]]),
+        file_server=np.zeros((1, 3), np.int32),
+        backhaul_rate=np.full((1, 1, 1), 8e6),
         size_range=np.array([(3e6, 5e6)], SIZE_RANGE_DTYPE),
         chosen=np.array([[[1, 0, 1]]], np.int8),
         placement=np.zeros((1, 1, 3), np.int8),

@@ -8,7 +8,6 @@ from gymnasium.error import ResetNeeded
 
 from edgecache_env.errors import EdgeCacheError, UnknownKeywordError, unknown_name
 from edgecache_env.loading.sources import ScenarioSource, load_setup
-from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.rendering.viewer import FRAMES_A_SECOND, RENDER_MODES, Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
@@ -173,8 +172,14 @@ class EdgeCacheEnv(gym.Env[Any, Any]):
 
     def last_requests(self) -> IntArray:
         """The last slot's requests: each one's user, then the files that would do. [requests, 1 + flexibility]."""
-        requests = Snapshot(self.scenario, self.live_observation()).requests
-        return np.column_stack([requests.user, requests.files])
+        state = self._simulator.state
+        is_request = state.deliveries.source[0] > 0
+        requests = np.empty((len(is_request), 1 + self.scenario.flexibility), np.int64)
+        if is_request.any():  # After a reset there is no last slot.
+            block, slot = state.last_block(env=0)
+            requests[:, 0] = block.user[0, slot]
+            requests[:, 1:] = block.files[0, slot]
+        return np.asarray(requests[is_request])
 
     def deliveries(self) -> Deliveries:
         """What became of each request of the last slot."""

@@ -29,6 +29,7 @@ def test_kernels_equal_the_reference(scenario, seed):
         observation, reward, _, _, info = env.step(action)
         after = Snapshot(s, observation)
         requests = list(zip(after.requests.user, after.requests.files, strict=True))
+        np.testing.assert_equal(env.last_requests(), np.column_stack([after.requests.user, after.requests.files]))
         made = observation["request_user"][: s.max_requests] > 0
         placement, free, expected = reference.step(before, action, requests, slot_draws[made])
         assert info == pytest.approx(expected, rel=1e-6)

@@ -37,7 +37,7 @@ _NOTE = (
     "shares of those. Idle backhaul is a share of its time, which only queued fetching limits."
 )
 _CAUSE_COLORS = ("#777777", "#0072B2", "#D55E00", "#E69F00")
-_FETCH_COLORS = {"other": "#009E73", "unused": "#CC79A7", "cancelled": "#882255"}
+_FETCH_COLORS = ("#009E73", "#CC79A7", "#882255")
 
 
 @dataclass(frozen=True, repr=False)
@@ -134,7 +134,7 @@ class Explanation:
         cancelled = counts["cancelled_fetches"] / self.episodes
         others = counts["fetches"] / self.episodes - unused - cancelled
         fetches = {"other fetches": others, "unused": unused, "cancelled": cancelled}
-        _stack(plots[1], fetches, colors=tuple(_FETCH_COLORS.values()), label="fetches an episode")
+        _stack(plots[1], fetches, colors=_FETCH_COLORS, label="fetches an episode")
         if len(plots) > 2:
             idle = np.array([100 * _idle(sums) for sums in counts])
             _stack(plots[2], {"idle": idle}, colors=("#56B4E9",), label="idle backhaul (%)")

@@ -61,7 +61,8 @@ class RollingCatalog:
         self._server = np.append(servers, 0)
 
         if hindsight:
-            self._file, first_request = _index_by_first_appearance(versions_of(files, sizes))
+            versions = versions_of(files, sizes)
+            self._file, first_request = _index_by_first_appearance(versions)
         self._number_of_file = np.full(len(first_request), -1)
         self._file_of_number = np.full(scenario.files, -1)
         self._ring = _new_ring(scenario.files)

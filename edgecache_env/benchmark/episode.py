@@ -107,7 +107,7 @@ class _Recorder:
             self.causes.add(self.played)
         self.delays.append(env.deliveries().delay)
         self.slot_totals.append(env.last_totals())
-        if not env.scenario.is_trace:
+        if env.setup.trace is None:
             self.requests_hash.update(env.last_requests().astype("<i8").tobytes() + b"|")
         if self.played == self.slots:
             self.totals = env.episode_totals()
@@ -172,7 +172,7 @@ def _episode_row(recorder: _Recorder, core: EdgeCacheEnv, policy: Policy, decidi
         decision_ms=1000 * deciding_seconds / recorder.slots,
         solver_gap=getattr(policy, "solver_gap", None),
         slots=recorder.slots,
-        requests_hash=core.setup.window_hash(seed) if core.scenario.is_trace else recorder.requests_hash.hexdigest(),
+        requests_hash=core.setup.window_hash(seed) if core.setup.trace else recorder.requests_hash.hexdigest(),
         part=core.setup.part(seed),
         measures={name: totals[name] for name in core.measures},
         **kept_totals,

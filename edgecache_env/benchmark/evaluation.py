@@ -102,7 +102,7 @@ class Evaluation:
 
     @property
     def score(self) -> Estimate:
-        """The mean of the metric that ranks, with its 95% interval. On every id, that is `delay_saved`."""
+        """The mean of the metric that ranks, with its 95% interval. That is `delay_saved` on all ids but Viewers."""
         return self.estimate()
 
     @property
@@ -156,6 +156,9 @@ class Evaluation:
     def _sample_words(self) -> str:
         """What the interval is over, in the plural."""
         trace = "the whole trace" if self.part == "all" else f"the {self.part} part"
+        if self._scenario.has_histories:
+            samples = "stretches of the movement" if self.stretches else "episodes"
+            return f"{samples} that share the people of {trace}"
         if self.part and self.stretches:
             return f"groups of episodes that share no window of {trace} and no stretch of the movement"
         if self.part:

@@ -19,6 +19,7 @@ from edgecache_env.benchmark.yardsticks import yardsticks
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import load_setup
+from edgecache_env.policies.fitness import refuse_unfit, why_unfit
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name, registered_policies
 from edgecache_env.policies.options import option_values, split_options
@@ -32,9 +33,15 @@ from edgecache_env.world.mobility.recorded import count_stretches
 DEFAULT_EPISODES = 10
 
 
-def quick_policies() -> list[str]:
-    """The policies that `edgecache run` plays when it is given none."""
-    return [name for name in registered_policies() if getattr(find_factory(name), "quick", True)]
+def quick_policies(scenario: Scenario | None = None) -> list[str]:
+    """The policies that `edgecache run` plays on a scenario when it is given none. Without one, those that play any."""
+    names = []
+    for name in registered_policies():
+        factory = find_factory(name)
+        plays = not hasattr(factory, "refusal") if scenario is None else not why_unfit(factory, scenario)
+        if plays and getattr(factory, "quick", True):
+            names.append(name)
+    return names
 
 
 def plan_run(
@@ -125,13 +132,14 @@ def _plan_stage(
 
 
 def _default_policies(setup: Setup) -> list[str]:
-    """The quick policies, without any agent that has learned from the requests to be scored."""
+    """The quick policies, without any that has learned from the requests to be scored, or on another catalog."""
     names = []
-    for name in quick_policies():
+    for name in quick_policies(setup.scenario):
         try:
+            refuse_unfit(find_factory(name), options={}, scenario=setup.scenario, people=setup.people)
             refuse_used_rows(name, options={}, setup=setup, seed=0)
         except EdgeCacheError as error:
-            warnings.warn(f"A policy is left out: {error}", DataWarning, stacklevel=1)
+            warnings.warn(f"The policy {name} is left out: {error}", DataWarning, stacklevel=1)
         else:
             names.append(name)
     return names

@@ -11,7 +11,7 @@ from edgecache_env.env import EdgeCacheEnv, scenario_of
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
-from edgecache_env.policies.context import PolicyContext, layers, wrappers_of
+from edgecache_env.policies.context import PolicyContext, layers, people_in, wrappers_of
 from edgecache_env.policies.making import build, cell_policies_for, policy_for
 from edgecache_env.policies.names import PolicyName, find_factory, is_per_cell_name
 from edgecache_env.policies.per_cell import CellPolicies
@@ -171,6 +171,7 @@ def _prepare_parallel(policy: Any, env: Any, options: Mapping[str, Any], seed: i
             action_space=env.action_space(agent),
             wrappers=wrappers_of(env),
             env=env,
+            people=people_in(env),
         )
         for agent in env.possible_agents
     }

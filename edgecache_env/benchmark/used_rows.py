@@ -13,7 +13,7 @@ import numpy as np
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name
-from edgecache_env.policies.options import option_values, split_options
+from edgecache_env.policies.options import option_values, reads_histories, split_options
 
 _OPENING_ROWS = 10_000
 
@@ -50,30 +50,49 @@ class UsedRows(NamedTuple):
 
 def _opening(setup: Setup, training_end: int) -> str:
     """A hash of which of the trace's first requests are for the same file. No numbering of the files changes it."""
-    assert setup.trace
-    files = setup.trace.trace.file[: min(training_end, _OPENING_ROWS)]
+    files = setup.requested_files[: min(training_end, _OPENING_ROWS)]
     _, first_request, file_index = np.unique(files, return_index=True, return_inverse=True)
     return hashlib.sha256(first_request[file_index].astype("<i8").tobytes()).hexdigest()
 
 
 def refuse_used_rows(policy: Any, options: Mapping[str, Any], setup: Setup, seed: int) -> None:
-    """Raise if the policy names an agent that learned from the part of the trace that `seed` plays.
+    """Raise if the policy learned, or would learn, from the part of the trace that `seed` plays.
 
     An agent's factory says what it learned from through a method `used_rows`, which takes its options.
     """
     part = setup.part(seed)
-    if part is None or not isinstance(policy, str | os.PathLike):
+    if part is None:
         return
-    name = PolicyName.parse(os.fspath(policy))
+    if setup.people and part in ("train", "all") and is_handed_histories(policy):
+        raise EdgeCacheError(
+            f"This policy is handed the training people's requests, so it cannot be scored on them (the part {part}). "
+            "Score it with trace_split=test, or on validation seeds."
+        )
+    if isinstance(policy, str | os.PathLike):
+        _refuse_trained_agent(PolicyName.parse(os.fspath(policy)), options, setup, part)
+
+
+def is_handed_histories(policy: Any) -> bool:
+    """Whether a policy's name, class or function, or any in a dict of them, asks for the training people's requests."""
+    if isinstance(policy, Mapping):
+        return any(is_handed_histories(each) for each in policy.values())
+    if isinstance(policy, str | os.PathLike):
+        policy = find_factory(PolicyName.parse(os.fspath(policy)).base)
+    return reads_histories(policy)
+
+
+def _refuse_trained_agent(name: PolicyName, options: Mapping[str, Any], setup: Setup, part: str) -> None:
     factory = None if is_module_name(name.base) else find_factory(name.base)
     if factory is None or not hasattr(factory, "used_rows"):
         return
     factory_options, _ = split_options(factory, name.options | dict(options))
     for used in factory.used_rows(**option_values(factory, setup.scenario, factory_options)):
         overlap = used.overlap(setup, part)
-        if overlap:
-            raise EdgeCacheError(
-                f"{name.base} was trained and chosen on this trace's first {used.validation_end:,} requests, and "
-                f"{overlap:,} of them are in the part to be scored ({part}). Score it with trace_split=test, "
-                "and a trace_train_share that leaves those out."
-            )
+        if not overlap:
+            continue
+        requests = f"{used.validation_end:,} requests"
+        learned_from = f"{requests} of this trace's people" if setup.people else f"this trace's first {requests}"
+        raise EdgeCacheError(
+            f"{name.base} was trained and chosen on {learned_from}, and {overlap:,} of them are in the part to be "
+            f"scored ({part}). Score it with trace_split=test, and a trace_train_share that leaves those out."
+        )

@@ -15,7 +15,7 @@ def download(
         list[str] | None, typer.Argument(help=f"{', '.join(DATA_SETS)}, or an id; all by default.")
     ] = None,
 ) -> None:
-    """Fetch the public traces behind the trace ids, from where their makers published them."""
+    """Fetch the public traces behind the trace ids, from where they are published."""
     from edgecache_env.data import downloading  # pooch is slow to import.
 
     chosen = [DATA_SET_OF.get(name, name) for name in names or DATA_SETS]
@@ -25,7 +25,7 @@ def download(
     for name in chosen:
         data_set = DATA_SETS[name]
         print(f"{name}: {data_set.credit}. Terms: {data_set.terms}.", flush=True)
-        with progress_bar(name, len(data_set.files)) as advance:
-            paths = [downloading.download(name, file, advance) for file in data_set.files]
+        with progress_bar(name, len(data_set.downloads)) as advance:
+            paths = [downloading.download(name, file, advance) for file in data_set.downloads]
         for path in paths:
             print(f"  {path}")

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 from edgecache_env.errors import EdgeCacheError, MissingFileError
@@ -20,12 +21,19 @@ class DataSet(NamedTuple):
         terms: its licence.
         published: its GitHub repository, commit and folder, joined by slashes.
         files: the SHA-256 of each file, by name.
+        notices: the same for files that state its terms. They are downloaded with it, and not needed to play.
     """
 
     credit: str
     terms: str
     published: str
     files: dict[str, str]
+    notices: Mapping[str, str] = MappingProxyType({})
+
+    @property
+    def downloads(self) -> dict[str, str]:
+        """The SHA-256 of all that is downloaded, by name."""
+        return {**self.files, **self.notices}
 
 
 DATA_SETS = {
@@ -56,6 +64,15 @@ DATA_SETS = {
         "/traces/src/main/resources/org/cache2k/benchmark/traces",
         files={"trace-mt-20121220.trc.bin.gz": "30e5ec69a7e1a1789f17d788e4aab61146dce68a449fb29779ead89da944e4c9"},
     ),
+    "ml-latest-small": DataSet(
+        credit="MovieLens ml-latest-small of 2018, by GroupLens at the University of Minnesota. Cite Harper and "
+        'Konstan, "The MovieLens Datasets: History and Context"',
+        terms="for research, with no commercial use without GroupLens's permission and no claim of their endorsement. "
+        "What is made from it, such as trained weights, keeps these terms; its README.txt has them in full",
+        published="smanihwr/ml-latest-small/ba3cd91761e54faa64483456b619d1a1f4d70971",
+        files={"ratings.csv": "80da8b3393dae325bbba5a31f291a6ba55d8d4f4396de3c456f2c1635b1b70e8"},
+        notices={"README.txt": "63d22ac138e80fae37021797ed8e1b9424b5239dc576a137422adf783ae3f404"},
+    ),
 }
 
 
@@ -84,7 +101,7 @@ def find_file(name: str, file: str) -> Path | None:
         if not path.is_file():
             continue
         status = path.stat()
-        if _sha256(path, modified_ns=status.st_mtime_ns, size=status.st_size) != DATA_SETS[name].files[file]:
+        if _sha256(path, modified_ns=status.st_mtime_ns, size=status.st_size) != DATA_SETS[name].downloads[file]:
             raise EdgeCacheError(
                 f"{path} is not the published file, by its SHA-256. Remove it, and run: edgecache download {name}"
             )

@@ -57,7 +57,7 @@ def download(name: str, file: str, advance: Callable[[float], None]) -> Path:
     mirror = os.environ.get(MIRROR)
     folder_url = f"{mirror.rstrip('/')}/{name}/" if mirror else url_of(name)
     url = folder_url + file
-    known_hash = f"sha256:{DATA_SETS[name].files[file]}"
+    known_hash = f"sha256:{DATA_SETS[name].downloads[file]}"
     downloader = pooch.HTTPDownloader(
         progressbar=_ProgressBar(advance), chunk_size=_CHUNK_BYTES, timeout=_TIMEOUT_SECONDS
     )

@@ -98,7 +98,7 @@ class Trace(Record):
         cell_names: the cells' ids, by cell.
         request_size: bytes, [requests], where they are not all the file's `size`. It is NaN for a request that
             gives no size.
-        file_names: the files' ids, kept only for joining several traces.
+        file_names: the files' ids, by file. They are kept only for joining several traces, and where there are users.
     """
 
     file: IntArray
@@ -164,7 +164,7 @@ def most_requested(trace: Trace, files: int) -> Trace:
     file_at_rank = np.argsort(-np.bincount(trace.file), kind="stable")
     rank_of_file = np.argsort(file_at_rank).astype(np.int32)
     size = None if trace.size is None else trace.size[file_at_rank]
-    return replace(trace, file=rank_of_file[trace.file], files=files, size=size)
+    return replace(trace, file=rank_of_file[trace.file], files=files, size=size, file_names=None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,7 @@ def from_table(table: RoleTable, options: Scenario, keep_file_names: bool = Fals
     doubts.append(suspicion.of_few_repeats(requests=len(file), files=len(item_names)))
     doubts.append(suspicion.of_stray_ids(item_names, "files"))
     doubts += suspicion.of_unused_columns(table.reading)
-    if keep_file_names:
+    if keep_file_names or "user" in table.columns:
         fields["file_names"] = _take_names(item_names, item_of_file)
 
     sizes = _read_sizes(table, options, item_codes, len(item_names)) if "size" in table.columns else None
@@ -190,6 +190,7 @@ def joined(traces: Sequence[Trace], paths: Sequence[object]) -> Trace:
         user, user_names = _join_ids(traces, "user", order)
         fields["user"] = user
         fields["user_names"] = user_names
+        fields["file_names"] = file_names
     if traces[0].size is not None:
         request_size = np.concatenate([trace.given_sizes(slice(None)) for trace in traces])[order]
         largest_in_own_trace = np.concatenate([np.asarray(trace.size)[trace.file] for trace in traces])[order]

@@ -1,4 +1,7 @@
-"""Fits a trace to a scenario: cuts it into slots, and matches its users and cells with the scenario's."""
+"""Fits a trace to a scenario: cuts it into slots, and matches its users and cells with the scenario's.
+
+With `demand="histories"` it is cut into people instead.
+"""
 
 from functools import lru_cache
 
@@ -7,9 +10,10 @@ import numpy as np
 from edgecache_env.data.records import Trace, most_requested, natural_key
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.draft import Draft
+from edgecache_env.loading.people import People, people_of
 from edgecache_env.loading.setup import CutTrace
 from edgecache_env.scenario.settings import BYTES_PER_MB, Scenario
-from edgecache_env.support.arrays import IntArray
+from edgecache_env.support.arrays import FloatArray, IntArray
 
 
 def fit_trace(draft: Draft, trace: Trace, user_names: list[str], cell_of_site: dict[str, int] | None) -> CutTrace:
@@ -25,10 +29,7 @@ def fit_trace(draft: Draft, trace: Trace, user_names: list[str], cell_of_site: d
             trace = most_requested(trace, scenario.files)
         draft.values["files"] = trace.files
     if trace.size is not None and scenario.trace_sizes:
-        size_mb = trace.size[: trace.files] / BYTES_PER_MB
-        draft.decide(
-            "trace's size column", file_mb=float(size_mb.mean()), max_file_mb=float(size_mb.max()), size_spread=0
-        )
+        _decide_sizes(draft, trace.size[: trace.files])
     request_slot = None
     if scenario.slot_seconds:
         request_slot, most_in_a_slot = _cut_by_time(trace, scenario.slot_seconds)
@@ -42,6 +43,26 @@ def fit_trace(draft: Draft, trace: Trace, user_names: list[str], cell_of_site: d
         user=_match_users(scenario, trace, user_names),
         cell=_match_cells(scenario, trace, cell_of_site),
     )
+
+
+def fit_people(draft: Draft, trace: Trace) -> People:
+    """Split a trace into people, and let the training people decide the draft's catalog and file sizes."""
+    scenario = draft.scenario()
+    people = people_of(trace, scenario.files, scenario.trace_train_share)
+    draft.values["files"] = people.files
+    if people.size_bytes is not None and scenario.trace_sizes:
+        _decide_sizes(draft, people.size_bytes)
+    return people
+
+
+def played_parts(scenario: Scenario) -> list[str]:
+    """The parts of the trace that `trace_split` lets an episode play, but for validation."""
+    return ["train", "test"] if scenario.trace_split == "auto" else [scenario.trace_split]
+
+
+def _decide_sizes(draft: Draft, size_bytes: FloatArray) -> None:
+    size_mb = size_bytes / BYTES_PER_MB
+    draft.decide("trace's size column", file_mb=float(size_mb.mean()), max_file_mb=float(size_mb.max()), size_spread=0)
 
 
 @lru_cache(maxsize=2)
@@ -70,8 +91,7 @@ def _spans(scenario: Scenario, slots: int) -> dict[str, range]:
     """The slots of each part of the trace that `trace_split` lets an episode play."""
     border = round(slots * scenario.trace_train_share)
     span_of_part = {"all": range(slots), "train": range(border), "test": range(border, slots)}
-    parts = ["train", "test"] if scenario.trace_split == "auto" else [scenario.trace_split]
-    spans = {part: span_of_part[part] for part in parts}
+    spans = {part: span_of_part[part] for part in played_parts(scenario)}
     if any(len(span) == 0 for span in spans.values()):
         raise EdgeCacheError(f"The trace's {slots} slots leave none for trace_split={scenario.trace_split}.")
     return spans

@@ -12,9 +12,10 @@ import numpy as np
 from edgecache_env.data.loading import JOINABLE, is_several, load, warn_of
 from edgecache_env.data.records import Friendships, Movement, Sites
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.loading.cutting import fit_trace
+from edgecache_env.loading.cutting import fit_people, fit_trace, played_parts
 from edgecache_env.loading.draft import Draft
 from edgecache_env.loading.geography import doubt_about_reach, place
+from edgecache_env.loading.people import USUAL_TRAIN_SHARE, People
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import CELL_SETTINGS, DATA_SETTINGS, Scenario
 from edgecache_env.scenario.validation import Settings, validate
@@ -26,6 +27,15 @@ _PART_OF_SOURCE = {"trace": "demand", "friendships": "demand", "sites": "layout"
 _MODELS_WITH_OWN_ENTRIES = ("streets", "sessions")
 # Until the sites are read, there may be any number of cells. These stand-ins pass every check that counts them.
 _ANY_CELLS = {"cells": 10**9, "cell_positions": None, "capacity": 1, "capacity_mb": None, "mobility": "static"}
+# What histories have unless the user says otherwise, whatever the preset has. The catalog comes from the training
+# people, so to play everyone would be hindsight.
+_USUAL_WITH_HISTORIES = {
+    "trace_split": "auto",
+    "trace_train_share": USUAL_TRAIN_SHARE,
+    "catalog": "fixed",
+    "requests_per_slot": None,
+    "slot_seconds": None,
+}
 _SLOTS_PER_WARMUP_SLOT = 5  # A preset's warm-up shrinks to a fifth of a shortened episode.
 _MOST_FRIEND_ENTRIES = 10**8
 
@@ -64,8 +74,12 @@ def _check_sources(values: Settings, sources: Settings, parts: Settings) -> None
             raise EdgeCacheError(f"Give either {key} or a {_PART_OF_SOURCE[key]} of your own, not both.")
     if values.get("slots") == "all" and "trace" not in sources and "movement" not in sources:
         raise EdgeCacheError("slots='all' would need a trace or movement to replay.")
-    if values.get("demand") in ("trace", "social-trace") and "trace" not in sources:
+    if values.get("demand") in ("trace", "social-trace", "histories") and "trace" not in sources:
         raise EdgeCacheError(f"demand={values['demand']!r} needs trace=FILE.")
+    if values.get("demand") == "histories" and "friendships" in sources:
+        raise EdgeCacheError(
+            "demand='histories' takes no friendships, since a user stands for one person after another."
+        )
     if values.get("mobility") == "recorded" and "movement" not in sources:
         raise EdgeCacheError("mobility='recorded' needs movement=FILE.")
 
@@ -81,7 +95,10 @@ def _first_draft(values: Settings, chosen: Settings, sources: Settings) -> Draft
         draft.values["slots"] = 1  # until `_fit_slots` knows how long the data is
 
     if "trace" in sources:
-        draft.decide("trace", demand="social-trace" if "friendships" in sources else "trace")
+        if values.get("demand") == "histories":
+            draft.values |= {name: chosen.get(name, usual) for name, usual in _USUAL_WITH_HISTORIES.items()}
+        else:
+            draft.decide("trace", demand="social-trace" if "friendships" in sources else "trace")
         # A trace allows neither of these. A preset's value gives way, and a user's is left to be refused.
         draft.values["reveal_popularity"] = chosen.get("reveal_popularity", False)
         draft.values["flexibility"] = chosen.get("flexibility", 1)
@@ -93,6 +110,8 @@ def _first_draft(values: Settings, chosen: Settings, sources: Settings) -> Draft
 
 
 def _has_a_trace_per_cell(draft: Draft, sources: Settings) -> bool:
+    if draft.values.get("demand") == "histories":  # A person asks wherever their user is.
+        return False
     return is_several(sources.get("trace")) and bool(draft.values.get("trace_cells", True))
 
 
@@ -134,7 +153,11 @@ def _fit_to_data(draft: Draft, sources: Settings, parts: Settings) -> Setup:
         draft.decide("friendships", users=len(user_names), friends=friends.shape[1])
 
     cut_trace = None
-    if trace:
+    people = None
+    if trace and read_with.has_histories:
+        people = fit_people(draft, trace)
+        slots_filled["trace"] = _slots_of_people(draft, people, most_recorded=slots_filled.get("movement"))
+    elif trace:
         cut_trace = fit_trace(draft, trace, user_names, cell_of_site)
         slots_filled["trace"] = min(len(span) for span in cut_trace.spans.values())
 
@@ -142,7 +165,21 @@ def _fit_to_data(draft: Draft, sources: Settings, parts: Settings) -> Setup:
     scenario = validate(draft.values)
     _warn_of_doubts(records, scenario, movement, parts)
     bad_rows = {key: record.reading.bad_rows for key, record in records.items() if record.reading.bad_rows}
-    return Setup(scenario, trace=cut_trace, movement=movement, friends=friends, parts=parts, bad_rows=bad_rows)
+    return Setup(
+        scenario, trace=cut_trace, people=people, movement=movement, friends=friends, parts=parts, bad_rows=bad_rows
+    )
+
+
+def _slots_of_people(draft: Draft, people: People, most_recorded: int | None) -> int:
+    """How many slots the people fill. Too few is an error, even for a preset's episode.
+
+    If that were cut to fit, the test people would decide how long a training episode is.
+    """
+    scenario = draft.scenario()
+    parts = played_parts(scenario)
+    for part in parts:
+        people.require_enough(part, scenario.users, slots=min(scenario.slots, most_recorded or scenario.slots))
+    return min(people.most_slots(part, scenario.users) for part in parts)
 
 
 def _fit_area(

@@ -53,8 +53,7 @@ def _reasons(setup: Setup) -> dict[str, str]:
     if scenario.demand == "social-trace":
         reasons |= dict.fromkeys(_NOT_FOR_SOCIAL_TRACES, "the trace decides the requests")
 
-    has_trace_sizes = setup.trace is not None and setup.trace.trace.size is not None and scenario.trace_sizes
-    if not has_trace_sizes:
+    if not _has_trace_sizes(setup):
         reasons["max_file_mb"] = "no trace gives the files' sizes"
 
     if "radio" not in setup.parts:  # A radio of the user's own may read any setting.
@@ -64,6 +63,14 @@ def _reasons(setup: Setup) -> dict[str, str]:
         if radios == {"fixed"} and _changes_rate_unit(scenario, "power_dbm"):
             reasons["power_dbm"] = "the radio is 'fixed'"
     return reasons
+
+
+def _has_trace_sizes(setup: Setup) -> bool:
+    if not setup.scenario.trace_sizes:
+        return False
+    if setup.people:
+        return setup.people.size_bytes is not None
+    return setup.trace is not None and setup.trace.trace.size is not None
 
 
 def _changes_rate_unit(scenario: Scenario, name: str) -> bool:

@@ -1,7 +1,8 @@
 """A scenario together with what only the world may see.
 
 A trace is divided into *parts*, for training, validation and testing, and each part into *windows*, which are as long
-as an episode. An episode's seed picks one window.
+as an episode. An episode's seed picks one window. With `demand="histories"` the parts are groups of people instead,
+and there are no windows.
 """
 
 import hashlib
@@ -15,6 +16,7 @@ import numpy as np
 
 from edgecache_env.data.records import BadRows, Movement, Trace
 from edgecache_env.errors import DataWarning
+from edgecache_env.loading.people import People
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.validation import drawn
 from edgecache_env.seeds import TEST_PART_SEEDS, VALIDATION_PART_SEEDS
@@ -48,6 +50,7 @@ class Setup:
     """All that a world is built from: a scenario, its data, and the user's own world parts.
 
     Attributes:
+        trace, people: a trace is the one or the other. It is `people` with `demand="histories"`.
         movement: in the area's metres.
         friends: each user's friends, padded with −1, [users, friends].
         parts: the user's own layout, mobility, radio or demand, by that name.
@@ -70,17 +73,18 @@ class Setup:
     bad_rows: dict[str, tuple[BadRows, ...]] = field(default_factory=dict)
     is_for_training: bool = False
     has_earlier_sizes: bool = False
+    people: People | None = None
 
     def part(self, seed: int) -> str | None:
         """Which part of the trace an episode plays. With `trace_split="auto"`, the kind of seed decides."""
-        if self.trace is None:
+        if self.trace is None and self.people is None:
             return None
         if not self._holds_out_windows:
             return self.scenario.trace_split
         if seed in TEST_PART_SEEDS and self.scenario.trace_split == "auto":
             return "test"
         if seed in VALIDATION_PART_SEEDS:
-            if "validation" in self._window_starts:
+            if self.people or "validation" in self._window_starts:
                 return "validation"
             warnings.warn(
                 f"The trace's earlier part holds only one window of {self.scenario.slots:,} slots, so validation "
@@ -101,9 +105,9 @@ class Setup:
 
     def for_scoring(self) -> "Setup":
         """The setup to score on. With `trace_split="auto"`, it plays the test part whatever the seed."""
-        if self.trace is None or self.scenario.trace_split != "auto":
+        if not self.scenario.is_trace or self.scenario.trace_split != "auto":
             return self
-        cut = replace(self.trace, spans={"test": self.trace.spans["test"]})
+        cut = replace(self.trace, spans={"test": self.trace.spans["test"]}) if self.trace else None
         return replace(self, scenario=self.scenario.model_copy(update={"trace_split": "test"}), trace=cut)
 
     def for_training(self) -> "Setup":
@@ -112,14 +116,29 @@ class Setup:
 
     def rows_of_part(self, part: str) -> range | None:
         """The trace's requests from a part's first window to its last, or None if there is no such part."""
+        if self.people:
+            return self.people.rows_of(self.people.parts[part])
         starts = self._window_starts.get(part)
         if starts is None:
             return None
         first, end = self._first_rows(np.array([starts[0], starts[-1] + self.scenario.slots]))
         return range(first, end)
 
+    @property
+    def histories(self) -> tuple[IntArray, ...] | None:
+        """The training people's requests as a policy gets them, or None unless the demand is `histories`."""
+        return self.people.training_histories if self.people else None
+
+    @property
+    def requested_files(self) -> IntArray:
+        """The file of each of the trace's requests, in the order that `rows_of_part` counts."""
+        if self.people:
+            return self.people.file
+        assert self.trace
+        return self.trace.trace.file
+
     def windows_for(self, seed: int) -> int | None:
-        """How many windows there are in the part that this seed plays, or None without a trace."""
+        """How many windows there are in the part that this seed plays, or None without windows."""
         if self.trace is None:
             return None
         return len(self._window_starts_for(seed))

@@ -35,7 +35,7 @@ class PastRequests(NamedTuple):
 class Snapshot:
     """An observation in physical units and plain numbers. Each entry is worked out when it is first read.
 
-    On a batched observation, all but `requests`, `new_files` and `sinr` have the env as a first axis.
+    On a batched observation, all but `requests`, `new_files`, `new_users` and `sinr` have the env as a first axis.
 
     Args:
         objective: what a planner that is given this snapshot plans for. Pass `scenario.objective` to plan for what is
@@ -85,6 +85,11 @@ class Snapshot:
     def new_files(self) -> IntArray:
         """The numbers that a rolling catalog has just given to other files. Forget what you kept for them."""
         return np.flatnonzero(self.observation.get("file_is_new", ()))
+
+    @cached_property
+    def new_users(self) -> IntArray:
+        """The users who are another person from the coming slot on, with histories. `requests` are still the old one's."""
+        return np.flatnonzero(self.observation.get("user_is_new", ()))
 
     @cached_property
     def requests(self) -> PastRequests:

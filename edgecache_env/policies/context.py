@@ -8,6 +8,8 @@ from typing import Any
 import gymnasium as gym
 
 from edgecache_env.env import scenario_of
+from edgecache_env.loading.people import People
+from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.validation import drawn
 from edgecache_env.wrappers.local import LocalViews
@@ -27,6 +29,7 @@ class PolicyContext:
         has_original_spaces: whether the spaces are still those of the whole, unwrapped environment.
         masks: the environment's method `action_masks`, if it has one.
         vec_env: the Stable-Baselines3 `VecEnv` that the user gave, whose preprocessing a model needs.
+        people: with `demand="histories"`, the trace's. A policy is handed only the training people's requests.
         env: the environment itself, which is left out when a policy that refers to it is copied.
     """
 
@@ -38,6 +41,7 @@ class PolicyContext:
     masks: Callable[[], Any] | None = None
     vec_env: Any = None
     env: Any = None
+    people: People | None = None
 
     @classmethod
     def from_env(cls, env: Any, *, vec_env: Any = None, seed: int | None = None) -> "PolicyContext":
@@ -60,14 +64,29 @@ class PolicyContext:
             masks=_outermost_action_masks(env),
             vec_env=vec_env,
             env=env,
+            people=people_in(env),
         )
 
     def for_one_cell(self, raw_requests: bool = False) -> "PolicyContext":
         """The context of a per-cell policy in the same scenario."""
         views = LocalViews(self.scenario, raw_requests=raw_requests)
         return PolicyContext(
-            self.scenario, observation_space=views.observation_space, action_space=views.action_space, env=self.env
+            self.scenario,
+            observation_space=views.observation_space,
+            action_space=views.action_space,
+            env=self.env,
+            people=self.people,
         )
+
+
+def people_in(env: Any) -> People | None:
+    """The people that a single, batched or multi-agent environment replays, if its demand is `histories`."""
+    if not scenario_of(env).has_histories:
+        return None
+    core = getattr(env, "unwrapped", env)
+    core = getattr(core, "core", core)  # PettingZoo's environment holds a single one.
+    setup: Setup = core.get_attr("setup")[0] if hasattr(core, "get_attr") else core.setup
+    return setup.people
 
 
 def layers(env: Any) -> list[Any]:

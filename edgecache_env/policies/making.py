@@ -14,10 +14,11 @@ import gymnasium as gym
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.context import PolicyContext, layers
 from edgecache_env.policies.copying import deep_copy
+from edgecache_env.policies.fitness import refuse_unfit
 from edgecache_env.policies.foreign_classes import is_sb3_model
 from edgecache_env.policies.functions import FunctionPolicy, RestartingPolicy
 from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory, is_per_cell_name
-from edgecache_env.policies.options import SPACE_PARAMETERS, option_values, split_options
+from edgecache_env.policies.options import HISTORIES, SPACE_PARAMETERS, option_values, reads_histories, split_options
 from edgecache_env.policies.per_cell import CellPolicies, Team
 from edgecache_env.policies.protocol import Policy, plays_unwrapped
 from edgecache_env.policies.sb3.model import Model, hands_out_state
@@ -156,7 +157,9 @@ def build(policy: Any, context: PolicyContext, options: Mapping[str, Any], copy_
     if not callable(policy):
         raise _not_a_policy(policy)
     if _takes_observations(policy):
-        return FunctionPolicy(policy, option_values(policy, context.scenario, options))
+        return FunctionPolicy(
+            policy, _with_histories(policy, context, option_values(policy, context.scenario, options))
+        )
     factory_options, model_options = split_options(policy, options)
     built = _call_factory(policy, context, factory_options, copy_options=copy_options)
     return _with_options(built, context, model_options)
@@ -202,8 +205,10 @@ def _call_factory(
     scenario = context.scenario.without_data()  # The paths of its data would show a policy the coming requests.
     arguments = (scenario,) if signature.parameters else ()
     keywords = option_values(factory, scenario, options)
+    refuse_unfit(factory, keywords, scenario, context.people)
     if copy_options:
         keywords = _cells_own(keywords, context, share_tools=True)
+    keywords = _with_histories(factory, context, keywords)
     for name in SPACE_PARAMETERS:
         if name in signature.parameters:
             keywords[name] = getattr(context, name)
@@ -212,6 +217,19 @@ def _call_factory(
     except TypeError as error:
         raise EdgeCacheError(f"Cannot call the policy {factory!r} with the scenario: {error}.") from None
     return factory(*arguments, **keywords)
+
+
+def _with_histories(factory: Callable[..., Any], context: PolicyContext, keywords: dict[str, Any]) -> dict[str, Any]:
+    """The keywords, with the training people's requests if the factory asks for them."""
+    if not reads_histories(factory):
+        return keywords
+    if context.people:
+        return keywords | {HISTORIES: context.people.training_histories}
+    if HISTORIES not in keywords:  # It has no default, and so is no option either.
+        raise EdgeCacheError(
+            "This policy learns from people's histories, so it needs demand='histories', as EdgeCache-Viewers-v0 has."
+        )
+    return keywords
 
 
 def _with_options(built: Any, context: PolicyContext, options: Mapping[str, Any]) -> Any:

@@ -14,6 +14,8 @@ from edgecache_env.scenario.settings import Scenario
 
 # A factory's parameters of these names are given the spaces, and are not options.
 SPACE_PARAMETERS = ("observation_space", "action_space")
+# With `demand="histories"`, a parameter of this name is given the training people's requests. Elsewhere it is an option.
+HISTORIES = "histories"
 # The options of a Stable-Baselines3 model.
 MODEL_OPTIONS = ("statistics", "wrappers", "padding", "masks")
 # As the value of `statistics` or `masks`, it means to play without them.
@@ -24,6 +26,8 @@ def option_values(factory: Callable[..., Any], scenario: Scenario, options: dict
     """Every option's value: as given, else from the factory's `defaults(scenario)`, else from its signature."""
     parameters = list(inspect.signature(factory).parameters.values())[1:]  # The first takes the scenario.
     known = {parameter.name: parameter for parameter in parameters if _is_option(parameter)}
+    if scenario.has_histories:
+        known.pop(HISTORIES, None)
     values = {name: parameter.default for name, parameter in known.items() if parameter.default is not parameter.empty}
     if hasattr(factory, "defaults"):
         values |= factory.defaults(scenario)
@@ -35,6 +39,11 @@ def option_values(factory: Callable[..., Any], scenario: Scenario, options: dict
         else:
             raise unknown_name("option", name, known)
     return values
+
+
+def reads_histories(factory: Any) -> bool:
+    """Whether a policy's factory, or a function of the observation, asks for the training people's requests."""
+    return callable(factory) and HISTORIES in inspect.signature(factory).parameters
 
 
 def split_options(factory: Callable[..., Any], options: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -54,6 +54,13 @@ _SHIPPED = (
     "optimal",
     "exhaustive",
     "graph-net",
+    "item-neighbors",
+    "sequence-net",
+    "dqn",
+    "wolpertinger",
+    "thompson",
+    "epsilon-greedy",
+    "cucb",
 )
 
 

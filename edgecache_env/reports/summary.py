@@ -49,6 +49,10 @@ def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
     standings = board.standings(oracle)
     labels = [standing.label for standing in standings]
     note = _interval_note(board, labels)
+    if board.stage.settings.has_histories:
+        note += (
+            " The episodes share their people, so an interval covers seating and movement only, and not other people."
+        )
     note += _uncounted_stretches_note(board)
     note += _empty_episodes_note(board)
     if board.metric.lower_is_better:

@@ -22,7 +22,12 @@ IDS = (
     "EdgeCache-Spectrum-v0",
 )
 # These replay public traces, which `edgecache download` fetches. Each has its data set's name.
-DATA_SET_OF = {"EdgeCache-Video-v0": "iqiyi", "EdgeCache-Movies-v0": "movietweetings-100k", "EdgeCache-Web-v0": "web12"}
+DATA_SET_OF = {
+    "EdgeCache-Video-v0": "iqiyi",
+    "EdgeCache-Movies-v0": "movietweetings-100k",
+    "EdgeCache-Web-v0": "web12",
+    "EdgeCache-Viewers-v0": "ml-latest-small",
+}
 TRACE_IDS = tuple(DATA_SET_OF)
 # Changed forms of two ids, on which no shipped agent is trained or selected.
 SHIFT_IDS = (

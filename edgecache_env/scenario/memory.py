@@ -48,6 +48,8 @@ def _env_bytes(scenario: Scenario, num_envs: int) -> dict[str, int]:
     }
     if scenario.demand == "no-repeats":
         bytes_for["users × files"] = scenario.users * scenario.files
+    if scenario.has_histories:
+        bytes_for["users × slots"] = 9 * scenario.users * scenario.slots
     bytes_for["servers × cells"] = 32 * scenario.servers * scenario.cells
     if scenario.mobility == "streets":
         bytes_for["streets"] = 1000 * scenario.street_count**2

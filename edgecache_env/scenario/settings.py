@@ -136,7 +136,7 @@ class Scenario(BaseModel):
     fading_range_db: NonNegative = 40.0
 
     # Demand
-    demand: Literal["zipf", "no-repeats", "social", "sessions", "trace", "social-trace"] = "zipf"
+    demand: Literal["zipf", "no-repeats", "social", "sessions", "trace", "social-trace", "histories"] = "zipf"
     requests_per_slot: CountOrZero | None = None
     request_probability: Share = 1.0
     activity_skew: Exponent = 0.0
@@ -246,8 +246,17 @@ class Scenario(BaseModel):
             raise ValueError("a trace has no true popularity: reveal_popularity and @oracle do not apply")
         if self.is_trace and self.flexibility > 1:
             raise ValueError("a trace names one file a request, so flexibility must be 1")
+        if self.has_histories:
+            self._check_histories()
         if self.demand == "no-repeats" and self.flexibility > 1:
             raise ValueError("demand=no-repeats names one file a request, so flexibility must be 1")
+
+    def _check_histories(self) -> None:
+        if self.is_rolling:
+            raise ValueError("with demand=histories the catalog is the training people's, so it cannot be rolling")
+        for name in ("requests_per_slot", "slot_seconds"):
+            if getattr(self, name) is not None:
+                raise ValueError(f"with demand=histories each user asks once a slot, so leave out {name}")
 
     def _check_cell_positions(self) -> None:
         if self.cell_positions is None:
@@ -354,7 +363,12 @@ class Scenario(BaseModel):
     @property
     def is_trace(self) -> bool:
         """Whether requests are replayed, and so have no law."""
-        return self.demand in ("trace", "social-trace")
+        return self.demand in ("trace", "social-trace", "histories")
+
+    @property
+    def has_histories(self) -> bool:
+        """Whether each user replays the requests of one person after another."""
+        return self.demand == "histories"
 
     @property
     def is_social(self) -> bool:

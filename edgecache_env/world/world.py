@@ -11,6 +11,7 @@ from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
+from edgecache_env.world.demand.histories import Histories
 from edgecache_env.world.demand.trace import reassign_users
 from edgecache_env.world.models import model_module
 from edgecache_env.world.parts import Demand, Mobility, Radio, Requests, Site
@@ -134,7 +135,7 @@ class World:
             present = np.ones((slots, scenario.users), np.bool_)
         else:
             return block  # No user is absent and no request is tied to a cell, so every request keeps its user.
-        if scenario.is_trace:
+        if scenario.is_trace and not scenario.has_histories:
             # From `requests`, not the block's, so that those of absent users are handed on and not lost.
             user = reassign_users(
                 requests, present, block.link_rate, user_positions=positions, cell_positions=self.site.cell_positions
@@ -183,7 +184,12 @@ class World:
     def _next_requests(self, slots: int) -> Requests:
         """The demand's requests, with the mobility's signals added to its own."""
         scenario = self.scenario
-        requests = self._demand.requests(slots)
+        has_signals = "mobility" not in self._own_parts and hasattr(self._mobility, "signals")
+        mobility_signals = cast(Any, self._mobility).signals() if has_signals else {}
+        if "user_present" in mobility_signals and isinstance(self._demand, Histories):
+            requests = self._demand.requests(slots, present=mobility_signals["user_present"] > 0)
+        else:
+            requests = self._demand.requests(slots)
         if "demand" in self._own_parts:
             user_shape = (slots, scenario.max_requests)
             files_shape = (slots, scenario.max_requests, scenario.flexibility)
@@ -192,8 +198,8 @@ class World:
                 files=self._checked("demand", "files", requests.files, files_shape, low=-1, high=scenario.files - 1),
                 signals=requests.signals,
             )
-        if "mobility" not in self._own_parts and hasattr(self._mobility, "signals"):
-            requests = replace(requests, signals={**requests.signals, **self._mobility.signals()})
+        if mobility_signals:
+            requests = replace(requests, signals={**requests.signals, **mobility_signals})
         return requests
 
     def _checked(self, part: str, name: str, values: Any, shape: tuple[int, ...], low: float, high: float) -> Array:

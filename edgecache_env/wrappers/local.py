@@ -20,7 +20,7 @@ from edgecache_env.world.topology import distances
 
 # Entries of the whole observation of which each cell sees its own row, and those that every cell sees whole.
 _ENTRIES_BY_CELL = ("placement", "free_to_keep", "cell_demand", "cell_positions", "wanted", "download_progress")
-_SHARED_ENTRIES = ("file_size", "file_successor", "file_known", "file_is_new")
+_SHARED_ENTRIES = ("file_size", "file_successor", "file_known", "file_is_new", "user_is_new")
 
 _NEARBY_REACHES = 2  # A user is nearby within this many times `reach_m`.
 _MOST_AGENTS_NAMED = 5  # in an error
@@ -197,6 +197,8 @@ def _local_shapes(scenario: Scenario) -> dict[str, tuple[int, ...]]:
     if scenario.is_rolling:
         shapes["file_known"] = by_file
         shapes["file_is_new"] = by_file
+    if scenario.has_histories:
+        shapes["user_is_new"] = by_user
     if scenario.demand == "sessions":
         shapes["file_successor"] = by_file
         shapes["last_request"] = by_user

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from edgecache_baselines.knobs import Limit, fetching_has_a_cost, hides_popularity, improved, knob
 from edgecache_baselines.losses import Losses
-from edgecache_baselines.tuned import is_ours, tuned_options
+from edgecache_baselines.tuned import has_left_delay, is_ours, tuned_options
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.estimate import DemandEstimator, Predictor, RequestLaw
 from edgecache_env.planning.payoffs import Payoffs
@@ -217,8 +217,8 @@ class Planner(ObjectiveAware):
     def defaults(cls, scenario: Scenario) -> dict[str, Any]:
         """The knobs tuned for the scenario's id, but it solves in every slot where the objective makes fetches free."""
         tuned = super().defaults(scenario)
-        # The ids are tuned for delay, where a longer period saves fetches.
-        if "period" in tuned and scenario.objective != "delay" and not fetching_has_a_cost(scenario):
+        # Under delay, a longer period saves fetches.
+        if "period" in tuned and has_left_delay(scenario) and not fetching_has_a_cost(scenario):
             tuned["period"] = 1
         return tuned
 

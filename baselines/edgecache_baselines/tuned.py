@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_env import Scenario
+from edgecache_env.scenario.ids import preset
 
 TUNED_FILE = Path(__file__).with_name("tuned.json")
 
@@ -40,3 +41,8 @@ def tuned_options(policy_class: type, scenario: Scenario) -> dict[str, Any]:
     if scenario.reveal_popularity and oracle_name in by_policy:
         return dict(by_policy[oracle_name])
     return dict(by_policy.get(key, {}))
+
+
+def has_left_delay(scenario: Scenario) -> bool:
+    """Whether the scenario's id was tuned for delay, and the scenario has another objective."""
+    return scenario.objective != "delay" and preset(scenario.base).get("objective", "delay") == "delay"

@@ -14,6 +14,7 @@ from edgecache_baselines.base import TINY, Follower, ObjectiveAware, as_ranking_
 from edgecache_baselines.knobs import has_several_cells, knob
 from edgecache_baselines.online.rounding import round_jointly
 from edgecache_baselines.online.savings import past_savings
+from edgecache_baselines.tuned import has_left_delay
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.scenario.settings import NonNegative, Positive
@@ -119,7 +120,7 @@ class OnlineGradient(Follower, ObjectiveAware):
         """The knobs tuned for the scenario's id, but with joint rounding where only hits count."""
         tuned = super().defaults(scenario)
         # Cells that reach the same users then learn the same fractions. Rounded apart, they would hold the same files.
-        if "rounding" in tuned and scenario.objective != "delay":
+        if "rounding" in tuned and has_left_delay(scenario):
             tuned["rounding"] = "joint"
         return tuned
 

@@ -47,7 +47,7 @@ class TunedScenario(BaseModel):
     @classmethod
     def of(cls, name: str, setup: Setup) -> "TunedScenario":
         """The record of a scenario that is about to be tuned on, with no knobs yet."""
-        used_rows = UsedRows.of(setup) if setup.trace else None
+        used_rows = UsedRows.of(setup) if setup.scenario.is_trace else None
         return cls(name=name, settings=setup.scenario.without_data(), hashes=_hashes(setup), used_rows=used_rows)
 
     def distance(self, scenario: Scenario, hashes: list[str]) -> int:

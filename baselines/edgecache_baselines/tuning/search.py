@@ -1,4 +1,4 @@
-"""Tunes a policy's knobs for a scenario, on training seeds.
+"""Tunes a policy's knobs for a scenario, on training seeds. One that reads histories is tuned on validation seeds.
 
 A `name` here is a policy's name as on the command line, such as `most-popular@oracle`.
 """
@@ -14,6 +14,7 @@ from edgecache_baselines.base import Baseline
 from edgecache_baselines.knobs import Knob, knobs_of
 from edgecache_baselines.tuned import Tuned, key_of_class
 from edgecache_env import Scenario, evaluate, load_scenario
+from edgecache_env.benchmark.used_rows import is_handed_histories
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.planning.payoffs import charges_for_fetching
@@ -29,6 +30,7 @@ _EPISODES = {
     FLAGSHIP: 8,
     "EdgeCache-Small-v0": 8,
     "EdgeCache-Streets-v0": 4,
+    "EdgeCache-Viewers-v0": 8,
     "EdgeCache-Large-v0": 1,
     "EdgeCache-Social-v0": 1,
 }
@@ -145,7 +147,11 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
         raise EdgeCacheError("Tuning on a trace needs trace_split=auto or train, to spare the test part.")
     episodes = _EPISODES.get(setup.scenario.base, _USUAL_EPISODES)
 
-    def score(options: Options, seeds: range = TRAINING_SEEDS) -> float:
+    # A policy that has read the training people would only recognize them.
+    reads_training_people = setup.people is not None and is_handed_histories(name)
+    tuning_seeds = VALIDATION_SEEDS if reads_training_people else TRAINING_SEEDS
+
+    def score(options: Options, seeds: range = tuning_seeds) -> float:
         return evaluate(name, setup, seeds[:episodes], options=options).estimate().value
 
     grids = {}
@@ -157,7 +163,7 @@ def tune_one(env_id: str, name: str, start: Options, thorough: bool | None = Non
 
     best = climb(score, grids, first, thorough=bool(thorough))
     # A trace has few windows to fit, so what was found must hold on the validation ones too.
-    if setup.trace and score(best, VALIDATION_SEEDS) < score(first, VALIDATION_SEEDS):
+    if setup.scenario.is_trace and score(best, VALIDATION_SEEDS) < score(first, VALIDATION_SEEDS):
         return first
     return best
 

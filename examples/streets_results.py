@@ -12,12 +12,13 @@ from edgecache_baselines.tuned import shipped
 from edgecache_baselines.tuning.search import key_of, tune_one
 from edgecache_env import evaluate, evaluate_yardstick
 from edgecache_env.benchmark.plan import quick_policies
+from edgecache_env.policies.names import find_factory
 from edgecache_env.reports.curves import Curves
 from edgecache_env.seeds import TEST_SEEDS
 
 STREETS, SEEDS = "EdgeCache-Streets-v0", TEST_SEEDS[:50]
 FAR, NEAR, TOLD = "look-ahead", "look-ahead,slots_ahead=1", "foresight"
-COUNTING = [name for name in quick_policies() if name not in (FAR, "generalist", "mappo", "ppo", "forecast")]
+COUNTING = [name for name in quick_policies() if name != FAR and find_factory(name).kind != "learned"]
 FIGURE_MBPS, FIGURE_EPISODES = (6, 12, 25, 50, 100, 200), 20
 FIGURE_RIVALS = ["most-popular", "fetch-aware-greedy", "decayed-lfu", "lru"]
 

@@ -112,3 +112,22 @@ def test_learn_to_evict(data):
     results = run("learn_to_evict")["results"]
     assert results["DQN"].part == "test"
     assert results["DQN"].minus(results["random eviction"], "hit_ratio").low > 0
+
+
+def test_own_viewer_model(data):
+    found = run("own_viewer_model")
+    assert found["mine"].minus(found["popularity"]).low > 0
+
+
+@pytest.mark.slow
+def test_a_users_learner_is_federated(edgecache, tmp_path, monkeypatch):
+    pytest.importorskip("torch")
+    shutil.copy(EXAMPLES / "federate.py", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    training = ["train", "federate:NextRequests", "--env", "EdgeCache-Small-v0", "--steps", 400, "--checkpoints", 1]
+    assert edgecache(*training, "--federation", "average", "--rounds", 20, "--out", "shared")[0] == 0
+    policies = ["--policy", "mine=shared", "--policy", "lru"]
+    assert edgecache("run", "EdgeCache-Small-v0", *policies, "--seeds", 3, "--out", "run")[0] == 0
+    scores = pd.read_csv("run/episodes.csv").pivot_table("delay_saved", "seed", "policy")
+    assert (scores["mine"] > scores["lru"]).all()

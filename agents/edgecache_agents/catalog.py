@@ -39,6 +39,8 @@ class OwnAgent:
     steps: int
     scenario_mix: tuple[str | Path, ...] = ()
 
+    depends_on_catalog = False  # Their networks treat all files alike.
+
     @property
     def learner(self) -> Any:
         return resolve_name(self.learner_path)
@@ -73,8 +75,21 @@ class LearnerAgent:
     def scenario_mix(self) -> tuple[str | Path, ...]:
         return tuple(self.learner.scenario_mix)
 
+    @property
+    def depends_on_catalog(self) -> bool:
+        return bool(self.learner.depends_on_catalog)
+
     def player(self, scenario: Scenario, weights: "Weights") -> Any:
-        return self.learner.policy(scenario, dict(weights.tensors))
+        from edgecache_agents.federation import weights_by_cell
+
+        if weights.about.get("federation", {}).get("kind") != "none":
+            return self.learner.policy(scenario, dict(weights.tensors))
+        by_cell = weights_by_cell(weights.tensors)
+        if len(by_cell) != scenario.cells:
+            raise EdgeCacheError(
+                f"These weights are of {len(by_cell)} cells that learned alone, not of {scenario.cells}."
+            )
+        return self.learner.policy_of_cells(scenario, by_cell)
 
 
 Agent = OwnAgent | LearnerAgent | Recipe
@@ -108,6 +123,9 @@ _MAPPO_MIX = (FLAGSHIP, FLAGSHIP, _VARIED / "cells.toml", _STREETS)
 
 _OWN_AGENTS = {
     "graph-net": LearnerAgent("edgecache_agents.graph_net.learning:GraphNetLearner"),
+    "sequence-net": LearnerAgent("edgecache_agents.sequence_net.learning:SequenceNetLearner"),
+    "dqn": LearnerAgent("edgecache_agents.dqn.learning:DQNLearner"),
+    "wolpertinger": LearnerAgent("edgecache_agents.wolpertinger.learning:WolpertingerLearner"),
     "generalist": OwnAgent(
         learner_path="edgecache_agents.generalist.learning:GeneralistLearner",
         player_path="edgecache_agents.generalist.player:GeneralistPlayer",
@@ -144,16 +162,27 @@ def find_agent(name: str) -> Agent:
     return AGENTS[name]
 
 
-def make_learner(name: str, setups: Sequence[Setup], seed: int, device: str) -> "Learner":
-    """An agent's learner, untrained. Only an agent with a `scenario_mix` takes more than one setup."""
+def make_learner(name: str, setups: Sequence[Setup], seed: int, device: str, cell: int | None = None) -> "Learner":
+    """An agent's learner, untrained. Only an agent with a `scenario_mix` takes more than one setup.
+
+    Args:
+        cell: in federated training, the one whose data it learns from.
+    """
     agent = find_agent(name)
+    keywords = {} if cell is None else {"cell": cell}
     learner: Learner
     if not isinstance(agent, Recipe) and agent.scenario_mix:
-        learner = agent.learner(setups, seed, device)
+        learner = agent.learner(setups, seed, device, **keywords)
     else:
         (setup,) = setups
-        learner = agent.learner(setup, seed, device)
+        learner = agent.learner(setup, seed, device, **keywords)
     return learner
+
+
+def can_federate(name: str) -> bool:
+    """Whether an agent can learn from one cell's data."""
+    agent = find_agent(name)
+    return isinstance(agent, LearnerAgent) and "cell" in inspect.signature(agent.learner).parameters
 
 
 def make_player(scenario: Scenario, weights: "Weights") -> Any:

@@ -7,11 +7,11 @@ import typer
 
 import edgecache_agents
 from edgecache_agents.catalog import AGENTS, find_agent
+from edgecache_agents.federation_plan import USUAL_ROUNDS
 from edgecache_env.cli.terminal import SetOption, TwistOption, parse_settings
 
-_ENV_HELP = (
-    "An id or a TOML file; the flagship by default. graph-net, generalist and mappo take several, and have their own."
-)
+_ENV_HELP = "An id or a TOML file; the flagship by default. Some agents take several, and have their own mix."
+_FEDERATION_HELP = "central learns from all cells' data, average from each cell's with shared weights, and none alone."
 
 
 def train(
@@ -20,13 +20,17 @@ def train(
     env: Annotated[list[str] | None, typer.Option(help=_ENV_HELP)] = None,
     seed: Annotated[int, typer.Option(help="Which run, from 0 to 9999.")] = 0,
     steps: Annotated[
-        int | None, typer.Option(help="Environment steps, rounded up to whole updates; each agent has its default.")
+        int | None, typer.Option(help="Steps, rounded up to whole updates; each agent has its default.")
     ] = None,
     checkpoints: Annotated[int, typer.Option(help="How many times to validate and save.")] = 10,
     validation_episodes: Annotated[int, typer.Option(help="Episodes of each scenario behind a validation score.")] = 8,
     device: Annotated[str, typer.Option(help="A torch device, such as cpu or cuda.")] = "cpu",
     settings: SetOption = None,
     twist: TwistOption = None,
+    federation: Annotated[str, typer.Option(help=_FEDERATION_HELP)] = "central",
+    rounds: Annotated[int | None, typer.Option(help=f"Rounds of averaging; {USUAL_ROUNDS} by default.")] = None,
+    local_steps: Annotated[int | None, typer.Option(help="The steps that a cell takes in a round.")] = None,
+    participation: Annotated[float, typer.Option(help="The share of the cells that take part in a round.")] = 1.0,
 ) -> None:
     """Train an agent. Score it with `edgecache run --policy DIR`."""
     find_agent(agent)  # A wrong name is refused before the slow import of torch.
@@ -39,6 +43,10 @@ def train(
         checkpoints=checkpoints,
         validation_episodes=validation_episodes,
         device=device,
+        federation=federation,
+        rounds=rounds,
+        local_steps=local_steps,
+        participation=participation,
         scenario=parse_settings(settings, twist),
     )
     print(f"Trained. The learning curve is {out / 'curve.png'}.")

@@ -8,6 +8,7 @@ from typing import Any
 
 from edgecache_agents.catalog import BEST_WEIGHTS, make_player
 from edgecache_agents.training_data import used_rows
+from edgecache_agents.wolpertinger.scope import room_in_files, why_not
 from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.benchmark.used_rows import UsedRows
 from edgecache_env.errors import unknown_name
@@ -38,6 +39,13 @@ class Trained:
         from edgecache_agents.weights import Weights
 
         return [] if self._is_sb3_zip else used_rows(Weights.load(self._path).about)
+
+    def catalog_hash(self, **_: Any) -> str | None:
+        """The hash of the one catalog that its weights fit, if they depend on one. A zip does not say."""
+        require_extra("agents", "A learned agent")
+        from edgecache_agents.weights import Weights
+
+        return None if self._is_sb3_zip else Weights.load(self._path).about.get("catalog_hash")
 
     def earlier_options(self) -> dict[str, Any]:
         return dict(_EARLIER_OPTIONS)
@@ -114,8 +122,42 @@ class ShippedGeneralist(ShippedPlanner):
         return super().__call__(scenario, run, follows_objective=follows_objective)
 
 
+class ShippedSequenceNet(Shipped):
+    """The shipped `sequence-net`, whose weights fit only the catalog of Viewers."""
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        if scenario.has_histories:
+            return None
+        return "sequence-net predicts from people's histories, so it needs demand='histories', as Viewers has."
+
+    def catalog_hash(self, run: int = 0) -> str | None:
+        return Trained(self.weights_file(run)).catalog_hash()
+
+
+class ShippedWolpertinger(Shipped):
+    """The shipped `wolpertinger`, which has networks for the caches of Single and Web."""
+
+    _ROOMS = (20, 100)
+
+    def refusal(self, scenario: Scenario) -> str | None:
+        reason = why_not(scenario)
+        if reason is None and room_in_files(scenario) not in self._ROOMS:
+            return (
+                f"The shipped wolpertinger has networks for room for {self._ROOMS[0]} or {self._ROOMS[1]} files, "
+                f"not {room_in_files(scenario)}. Train it on this scenario."
+            )
+        return reason
+
+
 generalist = ShippedGeneralist("generalist", "A planner that tunes itself, corrected by networks trained on reward.")
 graph_net = Shipped("graph-net", "A network with no planner: it forecasts requests, and scores every copy.")
 mappo = Shipped("mappo", "Multi-agent PPO: one actor in every cell, which sees only that cell.")
 ppo = Shipped("ppo", "PPO with shared weights and a reward for each file, trained on the flagship.")
 forecast = ShippedPlanner("forecast", "A learned forecast of demand that drives the fetch-aware planner.")
+sequence_net = ShippedSequenceNet(
+    "sequence-net", "A recurrent network that predicts each user's next file for the planner."
+)
+dqn = Shipped("dqn", "Deep Q-learning in every cell, with a value for keeping and for dropping each file.")
+wolpertinger = ShippedWolpertinger(
+    "wolpertinger", "An actor and a critic that choose what to evict, after Zhong et al."
+)

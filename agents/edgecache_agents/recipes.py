@@ -70,6 +70,11 @@ class Recipe:
 
     scenario_mix = ()  # It trains on one scenario.
 
+    @property
+    def depends_on_catalog(self) -> bool:
+        """Whether the network has an output for each file. The other wrappers show it no file's number."""
+        return self.form in (None, adapters.Binary)
+
     def learner(self, setup: Setup, seed: int, device: str) -> "SB3Learner":
         """An untrained model, on a new batch of envs."""
         from edgecache_agents.sb3_learner import SB3Learner

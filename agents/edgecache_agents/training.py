@@ -4,8 +4,7 @@ import json
 import os
 import time
 import warnings
-from collections.abc import Callable, Sequence
-from numbers import Integral
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,8 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from edgecache_agents.catalog import BEST_WEIGHTS, make_learner, make_player
+from edgecache_agents.federation import AveragingCells, LoneCells
+from edgecache_agents.federation_plan import Federation
 from edgecache_agents.learner import Learner
 from edgecache_agents.training_plan import TrainingPlan
 from edgecache_agents.weights import Weights
@@ -45,6 +46,10 @@ def train(
     checkpoints: int = 10,
     validation_episodes: int = 8,
     device: str = "cpu",
+    federation: str = "central",
+    rounds: int | None = None,
+    local_steps: int | None = None,
+    participation: float = 1.0,
     **settings: Any,
 ) -> Path:
     """Train an agent into the folder `out`, or go on from its last checkpoint. Returns the folder, which is a policy.
@@ -53,9 +58,13 @@ def train(
         agent: the name of one of ours, or a subclass of `Learner` or its `module:Class`.
         env: the flagship by default. An agent with a `scenario_mix` also takes a list, and by default has its own.
         seed: which of 10,000 runs; each has training episodes of its own.
-        steps: environment steps; by default, those behind the published figures.
+        steps: environment steps, or minibatches for `sequence-net`; by default, those behind the published figures.
         checkpoints: how many times to validate and save.
         validation_episodes: of each scenario.
+        federation: "central" learns from all cells' data. With "average" each cell learns from its own, and their
+            weights are averaged in rounds. With "none" each keeps its own weights.
+        rounds, local_steps: of "average". Their product is `steps`; by default there are 100 rounds.
+        participation: the share of the cells that take part in a round.
         settings: changes to every scenario. Of a trace, only the earlier part is used.
     """
     schedule = {"seed": seed, "steps": steps, "checkpoints": checkpoints, "validation_episodes": validation_episodes}
@@ -63,7 +72,7 @@ def train(
     if name.startswith("__main__:"):
         message = f"Only this program can play the weights of {name}. For `edgecache run`, put the class in a module."
         warnings.warn(message, stacklevel=2)
-    plan = TrainingPlan.of(name, env, schedule, settings)
+    plan = TrainingPlan.of(name, env, schedule, settings, Federation(federation, rounds, local_steps, participation))
     folder = Path(out)
     _check_device(device)
     with sole_writer(folder):
@@ -88,7 +97,10 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
     }
     about["used_rows"] = plan.used_rows()
     about["code_hashes"] = plan.code_hashes()
-    write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
+    about["catalog_hash"] = plan.catalog_hash()
+    about["data_terms"] = plan.data_terms()
+    about["bytes_sent"] = learner.bytes_sent()
+    _write_settings(folder, about)
 
     total = plan.schedule["steps"]
     done = int(curve[-1]["step"]) if curve else 0
@@ -102,14 +114,16 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
         while done < total:
             is_untrained_point = learner.validates_before_training and not curve
             if not is_untrained_point:
-                done = _learn(learner, done, until=plan.next_checkpoint(done), total=total, advance=advance)
+                done = learner.learn_checked(done, until=plan.next_checkpoint(done), total=total, advance=advance)
 
+            about["bytes_sent"] = learner.bytes_sent()
             weights = Weights(learner.network.state_dict(), about | {"step": done})
             score = _validate_weights(plan, weights)
             if all(score.value > point["value"] for point in curve):
                 weights.save(folder / BEST_WEIGHTS)
             curve.append({"step": done, "seconds": time.perf_counter() - started} | score._asdict())
             Weights(learner.state(), about | {"curve": curve}).save(folder / _CHECKPOINT)
+            _write_settings(folder, about)
 
             scalars = {f"validation/{plan.setups[0].scenario.metric}": score.value} | learner.diagnostics()
             for name, value in scalars.items():
@@ -120,21 +134,30 @@ def _train(plan: TrainingPlan, folder: Path, device: str) -> None:
         _draw(plan, curve, baselines).save(folder / "curve")
 
 
-def _learn(learner: Learner, done: int, until: int, total: int, advance: Callable[[int], None]) -> int:
-    """The step that the learner reaches. One that stood still would have the loop go round for ever."""
-    reached = learner.learn(done, until, total, advance)
-    if not isinstance(reached, Integral) or reached <= done:
-        raise EdgeCacheError(f"learn() should return the step that it reached, {until:,} or more, not {reached!r}.")
-    return int(reached)
+def _write_settings(folder: Path, about: dict[str, Any]) -> None:
+    write_atomically(folder / _SETTINGS, json.dumps(about, indent=1).encode())
+
+
+def _new_learner(plan: TrainingPlan, seed: int, device: str) -> Learner:
+    """The agent's learner or, in federated training, one that is made of a learner for each cell."""
+
+    def learner_for(cell: int | None) -> Learner:
+        learner = make_learner(plan.agent, plan.setups, seed, device, cell=cell)
+        if not isinstance(getattr(learner, "network", None), torch.nn.Module):
+            raise EdgeCacheError(f"{plan.agent} should set self.network to a torch module, in __init__.")
+        return learner
+
+    if not plan.federation.is_by_cell:
+        return learner_for(None)
+    cells = [learner_for(cell) for cell in range(plan.setups[0].scenario.cells)]
+    return LoneCells(cells) if plan.federation.kind == "none" else AveragingCells(cells, plan.federation, seed)
 
 
 def _start_or_resume(plan: TrainingPlan, folder: Path, device: str) -> tuple[Learner, _Curve]:
     """The learner and its curve so far: new, or as the folder's checkpoint left them."""
     checkpoint = _last_checkpoint(plan, folder)
     curve: _Curve = checkpoint.about["curve"] if checkpoint else []
-    learner = make_learner(plan.agent, plan.setups, plan.learner_seed(len(curve)), device)
-    if not isinstance(getattr(learner, "network", None), torch.nn.Module):
-        raise EdgeCacheError(f"{plan.agent} should set self.network to a torch module, in __init__.")
+    learner = _new_learner(plan, plan.learner_seed(len(curve)), device)
     if checkpoint:
         learner.restore(checkpoint.tensors)
     return learner, curve

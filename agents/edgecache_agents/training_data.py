@@ -44,4 +44,4 @@ def _rows_of_scenario(scenario_json: str) -> UsedRows | None:
             setup = load_setup(validate(settings, final=False))
     except EdgeCacheError:
         return None
-    return UsedRows.of(setup) if setup.trace else None
+    return UsedRows.of(setup) if setup.scenario.is_trace else None

@@ -3,14 +3,15 @@
 import json
 import os
 import shlex
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
-from edgecache_agents.catalog import AGENTS, find_agent
+from edgecache_agents.catalog import AGENTS, can_federate, find_agent
+from edgecache_agents.federation_plan import Federation
 from edgecache_env import EdgeCacheError, Scenario, load_scenario
-from edgecache_env.benchmark.inputs import code_hashes
+from edgecache_env.benchmark.inputs import code_hashes, input_hashes
 from edgecache_env.benchmark.used_rows import UsedRows
-from edgecache_env.data.data_sets import paths_of
+from edgecache_env.data.data_sets import DATA_SETS, paths_of
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.ids import DATA_SET_OF
@@ -22,6 +23,7 @@ from edgecache_env.seeds import TRAINING_SEEDS
 _SEEDS_A_RUN = 100_000
 _SEEDS_A_START = 100
 _MOST_CHECKPOINTS = _SEEDS_A_RUN // _SEEDS_A_START
+_CENTRAL = Federation()
 # The entries of a schedule, each with its least and greatest value.
 _LIMITS = {
     "seed": (0, len(TRAINING_SEEDS) // _SEEDS_A_RUN - 1),
@@ -45,17 +47,24 @@ class TrainingPlan:
     setups: list[Setup]
     schedule: dict[str, int]
     command: str
+    federation: Federation = _CENTRAL
 
     @classmethod
-    def of(cls, agent: str, env: Any, schedule: dict[str, Any], settings: dict[str, Any]) -> "TrainingPlan":
+    def of(
+        cls, agent: str, env: Any, schedule: dict[str, Any], settings: dict[str, Any], federation: Federation = _CENTRAL
+    ) -> "TrainingPlan":
         """Check the arguments of `train`, and fill in the agent's defaults."""
         default_steps = find_agent(agent).steps
         sources = _as_list(env)
+        if federation.is_by_cell:
+            _check_can_federate(agent, sources)
         setups = _training_setups(agent, sources, settings)
-        if schedule["steps"] is None:
-            schedule = schedule | {"steps": default_steps}
-        _check_schedule(schedule)
-        return cls(agent, setups, schedule, _command(agent, sources, setups, schedule, settings))
+        given_steps = schedule["steps"]
+        _check_schedule(schedule | {"steps": default_steps if given_steps is None else given_steps})
+        federation, steps = federation.filled_in(given_steps, usual_steps=default_steps)
+        schedule = schedule | {"steps": steps}
+        command = _command(agent, sources, setups, schedule, settings, federation)
+        return cls(agent, setups, schedule, command, federation)
 
     @property
     def distinct_setups(self) -> list[Setup]:
@@ -65,11 +74,23 @@ class TrainingPlan:
     def stored(self) -> dict[str, Any]:
         """What a checkpoint must agree with to be resumed."""
         first, *others = (_portable(setup.scenario).model_dump(mode="json") for setup in self.setups)
-        return {"agent": self.agent, "scenario": first, "others": others} | self.schedule
+        federation = asdict(self.federation)
+        return {"agent": self.agent, "scenario": first, "others": others, "federation": federation} | self.schedule
 
     def used_rows(self) -> list[dict[str, Any]]:
         """The rows of each trace that the run uses, as its weights record them."""
-        return [UsedRows.of(setup)._asdict() for setup in self.setups if setup.trace]
+        return [UsedRows.of(setup)._asdict() for setup in self.setups if setup.scenario.is_trace]
+
+    def catalog_hash(self) -> str | None:
+        """The hash of the one catalog of histories that the weights will fit, or None if they are to fit any."""
+        hashes = {setup.people.catalog_hash if setup.people else None for setup in self.setups}
+        return hashes.pop() if len(hashes) == 1 and find_agent(self.agent).depends_on_catalog else None
+
+    def data_terms(self) -> list[str]:
+        """The credit and terms of each public data set that the run learns from."""
+        digests = {digest for setup in self.distinct_setups for digest in input_hashes(setup.scenario).values()}
+        used = [data_set for data_set in DATA_SETS.values() if digests & set(data_set.files.values())]
+        return [f"{data_set.credit}. Terms: {data_set.terms}." for data_set in used]
 
     def code_hashes(self) -> list[str]:
         """The SHA-256 of each module of the scenarios' twists and named parts."""
@@ -86,8 +107,12 @@ class TrainingPlan:
             differing.append("scenario")
         elif about.get("used_rows", self.used_rows()) != self.used_rows():  # Earlier releases stored none.
             differing.append("trace")
+        elif about.get("catalog_hash") != self.catalog_hash():
+            differing.append("catalog")
         elif about.get("code_hashes", []) != self.code_hashes():
             differing.append("code of a twist or a world part")
+        if about.get("federation", asdict(_CENTRAL)) != asdict(self.federation):
+            differing.append("federation")
         return differing + [name for name, value in self.schedule.items() if about[name] != value]
 
     def learner_seed(self, checkpoints_made: int) -> int:
@@ -108,6 +133,17 @@ def _as_list(env: Any) -> list[ScenarioSource]:
     if env is None:
         return []
     return list(env) if isinstance(env, list | tuple) else [env]
+
+
+def _check_can_federate(agent: str, sources: list[ScenarioSource]) -> None:
+    if not can_federate(agent):
+        raise EdgeCacheError(
+            f"{agent} trains only centrally. dqn and sequence-net can be federated, and so can a Learner of your own "
+            "whose __init__ has the parameter cell."
+        )
+    has_several = len(sources) > 1 or (not sources and find_agent(agent).scenario_mix)
+    if has_several:
+        raise EdgeCacheError("Federated training is among the cells of one scenario, so give one --env.")
 
 
 def _training_setups(agent: str, sources: list[ScenarioSource], settings: dict[str, Any]) -> list[Setup]:
@@ -162,7 +198,12 @@ def _portable(scenario: Scenario) -> Scenario:
 
 
 def _command(
-    agent: str, sources: list[ScenarioSource], setups: list[Setup], schedule: dict[str, int], settings: dict[str, Any]
+    agent: str,
+    sources: list[ScenarioSource],
+    setups: list[Setup],
+    schedule: dict[str, int],
+    settings: dict[str, Any],
+    federation: Federation,
 ) -> str:
     """The command line for a run. One scenario is written as its id and its changes, and several as they were given."""
     if len(setups) == 1:
@@ -177,6 +218,7 @@ def _command(
         words += ["--env", name]
     for name in _LIMITS:
         words += [f"--{name.replace('_', '-')}", str(schedule[name])]
+    words += federation.flags()
     for twist in as_list_of_twists(changes.pop("twists", None)):
         words += ["--twist", str(CodeSpec.of(twist))]
     changes |= dict(changes.pop("named_parts", ()))

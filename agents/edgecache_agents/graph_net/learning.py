@@ -74,6 +74,7 @@ class GraphNetLearner(Learner):
     """Takes the scenarios in random turns. A turn is one *stretch* of slots, in all the envs of that scenario."""
 
     steps = 360_000
+    depends_on_catalog = False
     scenario_mix = tuple(Counter(_TURNS).elements())
 
     def __init__(self, setups: Sequence[Any], seed: int, device: str) -> None:

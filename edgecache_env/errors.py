@@ -24,6 +24,10 @@ class DoubtfulColumnError(EdgeCacheError):
     """A table has the columns that its kind needs, but leaves a question that only the user can settle."""
 
 
+class OtherFormError(EdgeCacheError):
+    """A file is of a known form that is not read, such as GPX or a picture."""
+
+
 class DataWarning(UserWarning):
     """The input was taken, but the result is unlikely or leaves something out, as when rows were skipped."""
 

@@ -21,6 +21,7 @@ from helpers import ROOT, make
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs/index.md"})]
 TUTORIAL = ROOT / "docs/tutorial.md"
 AGENT_TUTORIAL = ROOT / "docs/agent-tutorial.md"
+RECIPES = ROOT / "docs/other-forms.md"  # They need files, which tests/env/data/test_other_forms.py makes.
 
 
 def blocks(page, language):
@@ -29,7 +30,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page, "python") and page not in (TUTORIAL, AGENT_TUTORIAL)],
+    [page for page in PAGES if blocks(page, "python") and page not in (TUTORIAL, AGENT_TUTORIAL, RECIPES)],
     ids=lambda page: page.name,
 )
 def test_a_pages_code_runs(page, tmp_path, monkeypatch):

@@ -14,7 +14,7 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import ScenarioSource, load_as_stored, load_setup
 from edgecache_env.scenario.ids import ALL_IDS
 from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
-from edgecache_env.world.mobility.recorded import count_stretches
+from edgecache_env.world.mobility.recorded import count_stretches, other_stretches
 
 
 def false_claims(manifest: Manifest) -> Iterator[str]:
@@ -85,6 +85,8 @@ def _window_problems(stage: Stage) -> Iterator[str]:
     # A run without the count is reported with a warning, so it misleads no one.
     if stage.stretches is not None and stage.stretches != stretches:
         yield f"the manifest counts {stage.stretches} stretches of movement, but its data has {stretches or 'none'}"
+    if stage.other_stretches != ({} if stage.has_earlier_sizes else other_stretches(setup, stage.seeds)):
+        yield "the manifest is wrong on which seeds play another stretch of the movement than their own"
 
 
 def _entry_problems(stage: Stage) -> Iterator[str]:

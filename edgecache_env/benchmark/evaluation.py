@@ -15,7 +15,14 @@ from edgecache_env.benchmark.freezing import frozen
 from edgecache_env.benchmark.metrics import METRICS, Metric, find_metric, metrics_of
 from edgecache_env.benchmark.preparing import prepare
 from edgecache_env.benchmark.slots import SlotColumns, slot_frame
-from edgecache_env.benchmark.statistics import Estimate, by_sample, independent_samples, paired_estimate
+from edgecache_env.benchmark.statistics import (
+    Cycle,
+    Estimate,
+    Stretches,
+    by_sample,
+    independent_samples,
+    paired_estimate,
+)
 from edgecache_env.benchmark.used_rows import refuse_used_rows
 from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
 from edgecache_env.errors import EdgeCacheError
@@ -24,7 +31,7 @@ from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.support.arrays import Array, FloatArray
 from edgecache_env.twists.building import Additions
-from edgecache_env.world.mobility.recorded import count_stretches
+from edgecache_env.world.mobility.recorded import count_stretches, other_stretches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -46,6 +53,7 @@ class Evaluation:
     _scenario: Scenario = field(default_factory=Scenario, compare=False)
     _measures: dict[str, str] = field(default_factory=dict, compare=False)  # the unit of each, by its name
     _causes: tuple[Array, ...] = field(default=(), compare=False)  # each episode's `Played.causes`
+    _other_stretches: dict[int, int] = field(default_factory=dict, compare=False)  # see `other_stretches`
 
     @property
     def _metrics(self) -> dict[str, Metric]:
@@ -185,9 +193,10 @@ def _samples_of(results: Sequence[Evaluation]) -> list[list[int]]:
     return independent_samples(results[0]._seeds(), _cycles_of(results))
 
 
-def _cycles_of(results: Sequence[Evaluation]) -> list[int | None]:
+def _cycles_of(results: Sequence[Evaluation]) -> list[Cycle]:
     """After how many seeds each recording behind these results starts over."""
-    return [cycle for result in results for cycle in (result.windows, result.stretches)]
+    windows: list[Cycle] = [result.windows for result in results]
+    return [*windows, *(Stretches(result.stretches, result._other_stretches) for result in results)]
 
 
 def _common_metric(ours: Evaluation, theirs: Evaluation) -> str:
@@ -301,6 +310,7 @@ def _play_all(play_episode: Callable[[int], Played], setup: Setup, seeds: list[i
         episodes=tuple(each.episode for each in played),
         windows=setup.windows_for(seeds[0]),
         stretches=count_stretches(setup),
+        _other_stretches=other_stretches(setup, seeds),
         metric=setup.scenario.metric,
         _slots=tuple(each.slots for each in played),
         _causes=tuple(each.causes for each in played if each.causes is not None),

@@ -92,6 +92,7 @@ def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Row
         "bound": stored.bound or asked.bound,
         "policies": entries,
         "has_earlier_sizes": stored.has_earlier_sizes,
+        "other_stretches": {} if stored.has_earlier_sizes else stored.other_stretches | asked.other_stretches,
     }
     return asked.model_copy(update=kept | code)
 

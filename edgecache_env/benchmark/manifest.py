@@ -132,6 +132,7 @@ class Stage(BaseModel):
         inputs: the SHA-256 of each data file, by setting.
         windows: how many episodes a trace holds without overlap.
         stretches: the same for recorded movement, or 0 if its users stay put. Versions 1 and 2 lack it.
+        other_stretches: the stretch that a seed plays, for those whose own has no one in the area.
         bound: whether the upper bound of each episode is worked out too.
         bad_rows: those that were skipped in each data file, by setting.
         has_earlier_sizes: see `Setup`. It holds for a stage that was begun in version 1 or 2, which lack the field.
@@ -146,6 +147,7 @@ class Stage(BaseModel):
     inputs: dict[str, str]
     windows: int | None
     stretches: int | None = None
+    other_stretches: dict[int, int] = {}
     seeds: list[int]
     bound: bool
     policies: list[Entry]

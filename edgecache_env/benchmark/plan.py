@@ -28,7 +28,7 @@ from edgecache_env.policies.protocol import Policy
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.twists.building import Additions
 from edgecache_env.version import package_versions, source_commit
-from edgecache_env.world.mobility.recorded import count_stretches
+from edgecache_env.world.mobility.recorded import count_stretches, other_stretches
 
 DEFAULT_EPISODES = 10
 
@@ -121,6 +121,7 @@ def _plan_stage(
         inputs=input_hashes(scenario),
         windows=setup.windows_for(0),
         stretches=count_stretches(setup),
+        other_stretches=other_stretches(setup, seeds),
         seeds=seeds,
         bound=bound,
         policies=entries,

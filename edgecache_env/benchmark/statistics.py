@@ -1,7 +1,7 @@
 """Means of scores, with their 95% confidence intervals."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,16 @@ class Estimate(NamedTuple):
         if not math.isfinite(half_width):
             return f"{self.value:.3f}"
         return f"{self.value:.3f} ± {half_width:.3f}"
+
+
+class Stretches(NamedTuple):
+    """How many stretches the movement holds, if there is any; and the one that a seed plays, if not its own."""
+
+    total: int | None
+    others: Mapping[int, int]
+
+
+Cycle = int | Stretches | None
 
 
 def mean_estimate(samples: ArrayLike) -> Estimate:
@@ -69,7 +79,7 @@ def t_quantile(sample_count: int) -> float:
     return float(stdtrit(sample_count - 1, _UPPER_QUANTILE))
 
 
-def independent_samples(seeds: Sequence[int], cycles: Iterable[int | None]) -> list[list[int]]:
+def independent_samples(seeds: Sequence[int], cycles: Iterable[Cycle]) -> list[list[int]]:
     """The episodes in groups that are independent of each other. Each group is one *sample*, and lists their indices.
 
     Two episodes are in one group if they have the same seed, or replay the same window of a trace or the same stretch
@@ -78,10 +88,13 @@ def independent_samples(seeds: Sequence[int], cycles: Iterable[int | None]) -> l
     Args:
         seeds: the episodes'.
         cycles: for each recording, its number of windows or stretches. Seed s replays number s modulo that. None and 0
-            stand for no recording.
+            stand for no recording. `Stretches` also says which seeds replay another.
     """
     shared_by_episode = [list(seeds)]
-    shared_by_episode += [[seed % cycle for seed in seeds] for cycle in cycles if cycle]
+    for cycle in cycles:
+        count, others = cycle if isinstance(cycle, Stretches) else (cycle, {})
+        if count:
+            shared_by_episode.append([others.get(seed, seed % count) for seed in seeds])
 
     # Each episode points to an earlier one of its group, and the group's first to itself.
     earlier = list(range(len(seeds)))
@@ -111,9 +124,7 @@ def by_sample(scores: FloatArray, samples: list[list[int]]) -> FloatArray:
     return np.stack([scores[:, episodes].mean(axis=1) for episodes in samples], axis=1)
 
 
-def by_window(
-    scores: FloatArray, seeds: Sequence[int], windows: int | None, stretches: int | None = None
-) -> FloatArray:
+def by_window(scores: FloatArray, seeds: Sequence[int], windows: int | None, stretches: Cycle = None) -> FloatArray:
     """The scores of one scenario, with episodes that are not independent averaged into one, [training runs, samples].
 
     Args:

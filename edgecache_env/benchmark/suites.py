@@ -16,7 +16,7 @@ class Suite:
         episodes: how many are played, by id.
         everywhere: the policies that play every id.
         oracles: those that also play as `NAME@oracle`, on the ids that have a true popularity and hide it.
-        only_on: the ids of each policy that meets the budget of decision time on some ids only.
+        only_on: the ids of each policy that plays, or meets the budget of decision time on, some ids only.
         outside_overall: ids that the overall rank leaves out.
         extends: an earlier suite, all of whose episodes this one has too.
     """
@@ -67,9 +67,10 @@ _FIRST_ONLINE = ("empty", "random", "lru", "lfu", "fifo", "multi-lru", "qlru-del
 _FIRST_AGENTS = _training_runs("ppo", "forecast")
 _SECOND_ONLINE = ("decayed-lfu", "sieve", "s3-fifo", "arc", "gdsf")
 _SECOND_PLANNERS = ("two-rate-greedy", "trend-greedy", "social-feed-greedy", "look-ahead")
-_SECOND_AGENTS = _training_runs("generalist", "mappo", "graph-net")
+_BANDITS = ("thompson", "epsilon-greedy", "cucb")
+_SECOND_AGENTS = _training_runs("generalist", "mappo", "graph-net", "dqn")
 
-BASELINES = _FIRST_PLANNERS + _FIRST_ONLINE + _SECOND_ONLINE + _SECOND_PLANNERS
+BASELINES = _FIRST_PLANNERS + _FIRST_ONLINE + _SECOND_ONLINE + _SECOND_PLANNERS + _BANDITS
 AGENTS = _FIRST_AGENTS + _SECOND_AGENTS
 
 _FIRST_EPISODES = {
@@ -102,6 +103,7 @@ SUITES = {
             "local-search": tuple(env_id for env_id in _SECOND_EPISODES if env_id not in _SLOW_TO_SEARCH),
             "optimal": (FLAGSHIP, *_TINY, *_ids("Web")),
             "optimal@oracle": (FLAGSHIP, *_TINY),
+            **dict.fromkeys(_training_runs("wolpertinger"), _ids("Single", "Web")),
         },
         outside_overall=_ids("Congested"),  # Spectrum has the same cells and users.
         extends="standard-v1",
@@ -110,7 +112,10 @@ SUITES = {
         episodes=dict.fromkeys(SHIFT_IDS, 8) | _TRACE_EPISODES,
         everywhere=(*BASELINES, "local-search", *AGENTS),
         oracles=(),
-        only_on={"optimal": _ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady", "Web")},
+        only_on={
+            "optimal": _ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady", "Web"),
+            **dict.fromkeys(_training_runs("wolpertinger"), _ids("Web")),
+        },
     ),
 }
 

@@ -10,31 +10,36 @@ from edgecache_env.data.records import BadRows, Record
 from edgecache_env.data.table import BadRowError, RoleTable
 from edgecache_env.errors import EdgeCacheError
 
-HOW_TO_SKIP = 'To leave such rows out, give bad_rows="skip".'
+_MOST_STRAY_SHARE = 1 / 3  # With more bad rows than this, the file is likelier misread than flawed.
 _LINES_SHOWN = 5
 _REASONS_SHOWN = 5
 
 
-class _SkippedRows:
-    """The numbers of the rows that have been left out so far, by reason."""
+def how_to_skip(bad_rows: int, total_rows: int) -> str:
+    """A sentence, after a space, that offers to skip the bad rows; or "" if they are too many to be stray ones."""
+    return ' To leave such rows out, give bad_rows="skip".' if bad_rows <= _MOST_STRAY_SHARE * total_rows else ""
 
-    def __init__(self, total_rows: int, may_skip: bool) -> None:
-        self._total_rows = total_rows
-        self._may_skip = may_skip
+
+class _SkippedRows:
+    """The numbers of the rows that have been left out so far, by reason.
+
+    Attributes:
+        first_fault: the message about the first, or None while there is none.
+    """
+
+    def __init__(self, total_rows: int) -> None:
+        self.total_rows = total_rows
         self._numbers: defaultdict[str, list[Sequence[int]]] = defaultdict(list)
         self.count = 0
+        self.first_fault: str | None = None
 
     def add(self, numbers: Sequence[int], *, why: str, message: str) -> None:
-        """Note these rows as skipped. Raise `message` if skipping is off, or if over half of all rows are now bad."""
+        """Note these rows as skipped. Raise `message` if over half of all rows are now bad."""
         self._numbers[why].append(numbers)
         self.count += len(numbers)
-        too_many = self.count > self._total_rows / 2
-        if not self._may_skip:
-            raise EdgeCacheError(message if too_many else f"{message} {HOW_TO_SKIP}")
-        if too_many:
-            raise EdgeCacheError(
-                f"{message} {self.count:,} of its {self._total_rows:,} rows are bad, too many to skip."
-            )
+        self.first_fault = self.first_fault or message
+        if self.count > self.total_rows / 2:
+            raise EdgeCacheError(f"{message} {self.count:,} of its {self.total_rows:,} rows are bad, too many to skip.")
 
     def by_reason(self) -> tuple[BadRows, ...]:
         summaries = []
@@ -47,18 +52,31 @@ class _SkippedRows:
 def read_good_rows(table: RoleTable, read: Callable[[RoleTable], Record], *, skip: bool) -> Record:
     """The record that `read` makes of the table; with `skip`, of the table without its bad rows.
 
-    `read` stops at the first kind of fault that it finds. Those rows are then taken out, and it starts again.
+    Without `skip` they are counted all the same, so that the error offers to skip them only where that would help.
     """
     unreadable_lines = sum(len(numbers) for numbers in table.unreadable.values())
-    skipped = _SkippedRows(total_rows=len(table) + unreadable_lines, may_skip=skip)
+    skipped = _SkippedRows(total_rows=len(table) + unreadable_lines)
+    try:
+        record = _read_without_bad_rows(table, read, skipped)
+    except EdgeCacheError:
+        if skip or skipped.first_fault is None:
+            raise
+    if skipped.first_fault is None:
+        return record
+    if not skip:
+        raise EdgeCacheError(skipped.first_fault + how_to_skip(skipped.count, skipped.total_rows))
+    reading = record.reading.with_skipped({"bad rows": skipped.count})
+    return replace(record, reading=replace(reading, bad_rows=skipped.by_reason()))
+
+
+def _read_without_bad_rows(table: RoleTable, read: Callable[[RoleTable], Record], skipped: _SkippedRows) -> Record:
+    """`read` stops at the first kind of fault that it finds. Those rows are then taken out, and it starts again."""
     for why in sorted(table.unreadable, key=lambda why: table.unreadable[why][0]):  # the earliest line first
         numbers = table.unreadable[why]
         skipped.add(numbers, why=why, message=f"{table.where}, {table.row_word} {numbers[0]}: {why}.")
-
     while True:
         try:
-            record = read(table)
-            break
+            return read(table)
         except BadRowError as error:
             # Only these are kept, so that the failed attempt's arrays are freed and no error is chained to this one.
             bad = error.rows
@@ -66,11 +84,6 @@ def read_good_rows(table: RoleTable, read: Callable[[RoleTable], Record], *, ski
             message = str(error)
         skipped.add(table.numbers_of(np.flatnonzero(bad)), why=why, message=message)
         table = table.without(bad)
-
-    if not skipped.count:
-        return record
-    reading = record.reading.with_skipped({"bad rows": skipped.count})
-    return replace(record, reading=replace(reading, bad_rows=skipped.by_reason()))
 
 
 def describe_bad_rows(bad_rows: Sequence[BadRows]) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 LIKE_A_TIME = r"(?i:time|stamp|[\W_]at$)|[a-z]At$"  # found in names such as op_time, created_at and createdAt
 _UNIT_IN_BRACKETS = re.compile(r"[(\[]\s*(s|sec|seconds|ms|utc|m|°|deg|degrees|b|bytes|kb|mb|gb)\s*[)\]]")
+_TYPE_AFTER_COLON = re.compile(r":\s*(token|float|double|int|long|str|string)(\d\d|_seq)?\s*$")
 
 
 class RoleNames(NamedTuple):
@@ -13,7 +14,7 @@ class RoleNames(NamedTuple):
 
     Attributes:
         clear: names that leave little doubt.
-        vague: names that count only when no column has a clear one.
+        vague: names that count only when no column has a clear one, and are then a guess.
     """
 
     clear: str
@@ -58,14 +59,15 @@ def names_of_role(setting: str, role: str) -> RoleNames:
 
 
 def plain_name(name: str) -> str:
-    """A column's name as it is compared: "File_Size (MB)" becomes "filesize"."""
-    without_unit = _UNIT_IN_BRACKETS.sub("", name.casefold())
+    """A column's name as it is compared: "File_Size (MB)" becomes "filesize", and "item_id:token" "itemid"."""
+    without_type = _TYPE_AFTER_COLON.sub("", name.casefold())
+    without_unit = _UNIT_IN_BRACKETS.sub("", without_type)
     return re.sub(r"[\W_]", "", without_unit)
 
 
 def unit_in_name(name: str, units: Iterable[str]) -> str | None:
     """The one of `units` that ends a column's name, as in `time_ms`, `timeMs` or `Size (MB)`, if any does."""
-    words: list[str] = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", name)
+    words: list[str] = re.findall(r"[A-Z]?[a-z]+|[A-Z]+", _TYPE_AFTER_COLON.sub("", name))
     if len(words) < 2:
         return None
     last_word = words[-1].lower()

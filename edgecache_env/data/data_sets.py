@@ -2,10 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import Path
-from types import MappingProxyType
 from typing import NamedTuple
 
 from edgecache_env.errors import EdgeCacheError, MissingFileError
@@ -28,12 +27,12 @@ class DataSet(NamedTuple):
     terms: str
     published: str
     files: dict[str, str]
-    notices: Mapping[str, str] = MappingProxyType({})
+    notices: dict[str, str] | None = None
 
     @property
     def downloads(self) -> dict[str, str]:
         """The SHA-256 of all that is downloaded, by name."""
-        return {**self.files, **self.notices}
+        return self.files | (self.notices or {})
 
 
 DATA_SETS = {

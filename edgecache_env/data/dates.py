@@ -13,7 +13,7 @@ _MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "
 _CENTURY_PIVOT = 70  # A year of two digits is from 1970 to 2069.
 
 # The pieces of a text such as "Wed, 13 Mar 2024 8:15:00.25 pm +01:00".
-_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
 # A date's three fields are named by their place, since `_date_order` has yet to say which of them is the day.
 _DATE = (
     r"(?P<left>\d{1,4}|[a-z]{3,9})[-/. ]+"
@@ -22,8 +22,12 @@ _DATE = (
 )
 _CLOCK = r"(?P<hour>\d{1,2})[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?"
 _AM_OR_PM = r"[\s\x{a0}\x{202f}]*(?:(?P<am_or_pm>[ap])\.?m\.?)?"  # The two codes are no-break spaces.
-_ZONE = r" *(?P<zone_name>z|utc|gmt)?(?:(?P<offset_sign>[+-])(?P<offset_hours>\d\d):?(?P<offset_minutes>\d\d)?)?"
+_OFFSET = r"(?P<offset_sign>[+-])(?P<offset_hours>\d\d):?(?P<offset_minutes>\d\d)?"
+_ZONE = rf" *(?P<zone_name>z|utc|gmt)?(?:{_OFFSET}(?: \([a-z ]+\))?)?"  # JavaScript adds the zone's name in brackets.
 _DATE_AND_TIME = rf"(?i)^(?:{_WEEKDAY})?(?:{_DATE})?(?:{_CLOCK}{_AM_OR_PM}{_ZONE})?$"
+# C's and Twitter's "Mon Mar 01 08:00:00 +0000 2021". The groups are the day, the clock and the year.
+_YEAR_LAST = rf"(?i)^((?:{_WEEKDAY})?(?:[a-z]+ +\d\d?|\d\d? +[a-z]+)) +(\d\d?:\d\d.*) (\d{{4}})$"
+_ROWS_THAT_SHOW_THE_FORM = 25
 
 
 class _Field:
@@ -82,6 +86,8 @@ def microseconds_from_text(table: RoleTable, column: ArrowArray, date_order: str
         column: the text, [rows].
         date_order: the user's setting, such as "dmy", if there is one.
     """
+    if pc.any(pc.match_substring_regex(column[:_ROWS_THAT_SHOW_THE_FORM], _YEAR_LAST)).as_py():
+        column = pc.replace_substring_regex(column, _YEAR_LAST, r"\1 \3 \2")
     matches = pc.extract_regex(column, _DATE_AND_TIME)
     # All the pattern's pieces are optional, so it matches empty text too.
     unreadable = np.asarray(matches.is_null()) | np.asarray(pc.equal(column, ""))

@@ -17,7 +17,11 @@ WKT_POINT = r"(?i)^(?:SRID=\d+;)?\s*POINT\s*Z?M?\s*\(\s*(?P<first>[^\s()]+)\s+(?
 DATE = r"\d+[-/.]\w+[-/.]\d.*"  # 2024-03-13 or 13/Mar/24, perhaps with a time of day after it
 UNIX_TIME = r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d*)?"  # from 1989 to 2065, in s, ms, us or ns
 FRACTION = r"[-+]?\d*[.,]\d+"  # a number with decimals
-_TIME_OF_DAY = r"\d{1,2}:\d\d.*"
+TIME_OF_DAY = r"\d{1,2}:\d\d.*"
+_MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_WORDY_DATE = rf"(?i:(?:\w+,? )?(?:\d\d? )?(?:{_MONTHS})[a-z]*\.? \d.*)"  # Mon Mar 01 08:00:00 2021, or 1 March 2021
+_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:T?\d{6}Z?)?"
+TIME = f"{DATE}|{UNIX_TIME}|{TIME_OF_DAY}|{_WORDY_DATE}|{_COMPACT_DATE}"  # any value that looks like a time
 _DEGREES = r"[-+]?(?:1[0-7]|\d)?\d[.,]\d{3,}"  # below 180, with at least three decimals
 _BEYOND_THE_POLES = r"[-+]?(?:9|1\d)\d[.,]\d+"  # 90 degrees or more, which only a longitude can be
 _RATING = r"(\d|10)([.,]\d*)?"
@@ -39,6 +43,12 @@ def columns_like(rows: Rows, pattern: str) -> list[int]:
     if not rows:
         return []
     return [column for column in range(len(rows[0])) if is_like(rows, column, pattern)]
+
+
+def is_in_order(rows: Rows, column: int) -> bool:
+    """Whether the column's values have one length, and never fall. As times, they would leave the rows as they are."""
+    values = [row[column] for row in rows]
+    return len(set(map(len, values))) == 1 and values == sorted(values)
 
 
 def unix_column_of_same_times(rows: Rows, time_columns: Sequence[int]) -> int | None:
@@ -127,7 +137,7 @@ def _time_and_user_roles(rows: Rows, position_columns: list[int]) -> Roles | Non
     time_columns = columns_like(rows, DATE)
     if not time_columns:
         time_columns = columns_like(rows, UNIX_TIME)
-    time_of_day_columns = columns_like(rows, _TIME_OF_DAY)
+    time_of_day_columns = columns_like(rows, TIME_OF_DAY)
 
     roles: Roles = {}
     if len(time_columns) == 1 and time_of_day_columns:

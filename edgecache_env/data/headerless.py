@@ -2,6 +2,7 @@
 
 There is one `recognize_` function for each kind of data, and it returns None where it cannot tell. A guess needs
 evidence in the values: the number of columns is not enough, and where two ways to read the rows fit there is no guess.
+Only the layouts that docs/data.md lists as well known are taken without a warning.
 """
 
 import re
@@ -11,6 +12,7 @@ from typing import NamedTuple
 from edgecache_env.data.evidence import (
     FRACTION,
     UNIX_TIME,
+    WKT_POINT,
     Roles,
     Rows,
     columns_like,
@@ -21,8 +23,8 @@ from edgecache_env.data.evidence import (
 
 # Amazon's product codes, ISBNs, and names such as item_7, m12, video3 or f9.
 _ITEM_ID = r"B[0-9A-Z]{9}|\d{9}[\dX]|(?i:[imvf][a-z]*[-_]?\d+)"
-# Amazon's customer codes, and names such as u7 or user_12.
-_USER_ID = r"A[0-9A-Z]{7,}|(?i:u[a-z]*[-_]?\d+)"
+_AMAZON_USER = r"A[0-9A-Z]{7,}"
+_USER_ID = rf"{_AMAZON_USER}|(?i:u[a-z]*[-_]?\d+)"  # or names such as u7 or user_12
 _HIGHEST_RATING = 10
 
 # The columns of the format "time id size".
@@ -33,24 +35,37 @@ _TIME = r"\d{1,30}([.,]\d+)?"
 _SIZE = r"-1|\d{1,30}"  # -1 is an unknown size.
 _LEAST_SHARE_OF_SAME_SIZES = 0.8
 
+# The number of columns and the roles of T-Drive's taxis, San Francisco's cabs and Rome's taxis; and a point a line.
+_WELL_KNOWN_LOGS = (
+    (4, {"user": 0, "time": 1, "lon": 2, "lat": 3}),
+    (4, {"lat": 0, "lon": 1, "time": 3}),
+    (3, {"user": 0, "time": 1, "point": 2}),
+    (1, {"point": 0}),
+)
+
 _OPENCELLID_COLUMNS = 14
 _OPENCELLID_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR")  # the values of its first column
 
 
 class HeaderlessFormat(NamedTuple):
-    """A format that was recognized without a header: its name as the user is told it, and its columns' roles."""
+    """A format that was recognized without a header: its name as the user is told it, and its columns' roles.
+
+    It is a guess unless the rows have just the layout of a well-known data set or program.
+    """
 
     name: str
     roles: Roles
+    is_guess: bool = False
 
 
 def recognize_trace(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
     """Requests: one id a line, ratings such as MovieLens's, or "time id size" split by spaces."""
     columns = len(rows[0])
     if columns == 1:
-        return HeaderlessFormat("one id a line", {"item": 0})
+        return None if is_like(rows, 0, WKT_POINT) else HeaderlessFormat("one id a line", {"item": 0})
     if columns == 3 and delimiter == " " and _looks_like_time_id_size(rows):
-        return HeaderlessFormat("time id size", {"time": _TIME_COLUMN, "item": _ID_COLUMN, "size": _SIZE_COLUMN})
+        roles = {"time": _TIME_COLUMN, "item": _ID_COLUMN, "size": _SIZE_COLUMN}
+        return HeaderlessFormat("time id size", roles, is_guess=not _has_sizes_of_files(rows))
     if columns == 4 and (delimiter == "::" or looks_like_ratings(rows)):  # "::" is MovieLens's own delimiter.
         return _ratings_format(delimiter, rows)
     return None
@@ -65,7 +80,7 @@ def recognize_movement(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
     explained_columns = set(roles.values()) | set(flags_and_measurements)
     if len(explained_columns) != len(rows[0]):
         return None
-    return HeaderlessFormat("GPS log", roles)
+    return HeaderlessFormat("GPS log", roles, is_guess=(len(rows[0]), roles) not in _WELL_KNOWN_LOGS)
 
 
 def recognize_sites(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
@@ -76,18 +91,22 @@ def recognize_sites(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
     roles = _certain_position_roles(rows, moving=False)
     if roles is None:
         return None
-    return HeaderlessFormat("GPS log", roles)
+    return HeaderlessFormat("WKT points", roles)
 
 
 def recognize_friendships(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
-    """An edge list: two columns, perhaps with NetworkX's empty attributes, {}, after them."""
-    for row in rows:
-        is_edge = len(row) == 2 or (len(row) == 3 and row[-1] == "{}")
-        if not is_edge:
-            return None
-    if columns_like(rows, r"[-+]?\d*\.\d+"):  # Numbers with decimals are coordinates or weights.
+    """An edge list: two columns, perhaps with NetworkX's empty attributes, {}, or a weight after them."""
+    if len(rows[0]) not in (2, 3):
         return None
-    return HeaderlessFormat("edge list", {"user": 0, "friend": 1})
+    if any(is_like(rows, end, r"[-+]?\d*\.\d+") for end in (0, 1)):  # Numbers with decimals are coordinates.
+        return None
+    roles = {"user": 0, "friend": 1}
+    if len(rows[0]) == 2 or all(row[2] == "{}" for row in rows):
+        return HeaderlessFormat("edge list", roles)
+    ends_meet = {row[0] for row in rows} & {row[1] for row in rows}
+    if ends_meet and is_like(rows, 2, r"[-+]?[\d.,]+"):
+        return HeaderlessFormat("edge list with weights", roles, is_guess=True)
+    return None
 
 
 def _ratings_format(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
@@ -103,10 +122,14 @@ def _ratings_format(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
     # A first id of ten digits could be an ISBN or a time.
     both_are_numbers = is_like(rows, 0, r"\d{1,9}") and is_like(rows, 1, r"\d+")
 
+    is_amazon = bool(columns_like(rows, _AMAZON_USER))
+    is_movielens = delimiter == "::" or (delimiter == "\t" and both_are_numbers)
+    is_guess = not (is_amazon or is_movielens)
+
     if only_second_is_user:
-        return HeaderlessFormat("ratings, with the item first", {"item": 0, "user": 1, "time": 3})
+        return HeaderlessFormat("ratings, with the item first", {"item": 0, "user": 1, "time": 3}, is_guess)
     if delimiter == "::" or both_are_numbers or only_first_is_user or only_second_is_item:
-        return HeaderlessFormat("MovieLens", {"user": 0, "item": 1, "time": 3})
+        return HeaderlessFormat("MovieLens", {"user": 0, "item": 1, "time": 3}, is_guess)
     return None
 
 
@@ -136,6 +159,12 @@ def _looks_like_time_id_size(rows: Rows) -> bool:
     # In "user item time" the third column has Unix times, which lie close together.
     sizes_may_be_times = is_like(requests, _SIZE_COLUMN, UNIX_TIME) and max(sizes) < 2 * min(sizes)
     return times_are_in_order and not sizes_may_be_ratings and not sizes_may_be_times
+
+
+def _has_sizes_of_files(rows: Rows) -> bool:
+    """Whether the third column is surely a size: it differs between ids, stays with each, and is no small weight."""
+    sizes = {int(row[_SIZE_COLUMN]) for row in rows if re.fullmatch(_SIZE, row[_SIZE_COLUMN])}
+    return len(sizes) > 1 and max(sizes) > _HIGHEST_RATING and _ids_keep_their_sizes(rows)
 
 
 def _ids_keep_their_sizes(requests: Rows) -> bool:

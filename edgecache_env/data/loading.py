@@ -92,7 +92,7 @@ def warn_of(setting: str, reading: ReadingReport) -> None:
         warnings.warn(f"The {setting}: {sentence}", DataWarning, stacklevel=2)
 
 
-def _reader_of(setting: str) -> Any:
+def reader_of(setting: str) -> Any:
     """The module that reads this kind of data. It has a `KIND` and a `from_table`, and `joined` if it is joinable."""
     return import_module(f"edgecache_env.data.{_READER_MODULES[setting]}")
 
@@ -114,7 +114,7 @@ def _cached_read(setting: str, path: Path, options: Scenario, version: object) -
 @lru_cache(maxsize=2)
 def _cached_join(setting: str, paths: tuple[Path, ...], options: Scenario, versions: tuple[object, ...]) -> Any:
     """One record from several files. `versions` is only part of the cache's key."""
-    reader = _reader_of(setting)
+    reader = reader_of(setting)
     if setting == "trace":
         parts = [_read_file(setting, path, options, keep_file_names=True) for path in paths]
     else:
@@ -127,7 +127,7 @@ def _read_file(setting: str, path: Path, options: Scenario, **reader_arguments: 
     from edgecache_env.data.formats import read_table
 
     file = DataFile(path, read_bytes(path, f"{setting} file"))
-    table = read_table(file, _reader_of(setting).KIND, options)
+    table = read_table(file, reader_of(setting).KIND, options)
     options = options.model_copy(update=table.format_settings)
     return _record_of(setting, table, options, **reader_arguments)
 
@@ -135,7 +135,7 @@ def _read_file(setting: str, path: Path, options: Scenario, **reader_arguments: 
 def _read_frame(setting: str, frame: Any, options: Scenario) -> Record:
     from edgecache_env.data.table import from_frame
 
-    kind = _reader_of(setting).KIND
+    kind = reader_of(setting).KIND
     return _record_of(setting, from_frame(frame, kind, kind.mapping(options)), options)
 
 
@@ -143,7 +143,7 @@ def _record_of(setting: str, table: "RoleTable", options: Scenario, **reader_arg
     """The record of a table's good rows. `reader_arguments` go to the reader's `from_table`."""
     from edgecache_env.data.bad_rows import read_good_rows
 
-    from_table = _reader_of(setting).from_table
+    from_table = reader_of(setting).from_table
     return read_good_rows(
         table, read=lambda rows: from_table(rows, options, **reader_arguments), skip=options.bad_rows == "skip"
     )

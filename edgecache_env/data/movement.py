@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from edgecache_env.data.headerless import recognize_movement
 from edgecache_env.data.limits import check_limit
+from edgecache_env.data.other_forms import RECIPES
 from edgecache_env.data.positions import POSITION_NEEDS, POSITION_ROLES, read_positions
 from edgecache_env.data.records import Movement, ReadingReport
 from edgecache_env.data.roles import TableKind
@@ -37,6 +38,9 @@ def from_table(table: RoleTable, options: Scenario, only_user: str = "1") -> Mov
     times = Times(ticks=np.zeros(len(table)), tick_seconds=1.0) if still else read_times(table, options)
     positions = read_positions(table, options)
 
+    # Before any row is refused for its time, since the wrong column would make many seem so.
+    doubt_about_times = "" if still else doubt_about_span(table, options, np.unique(times.ticks) * times.tick_seconds)
+
     order = np.lexsort((times.ticks, user))  # by user, and then by time
     is_repeat = _repeats_user_and_time(user[order], times.ticks[order])
     _refuse_two_places_at_once(table, positions.points, order, is_repeat)
@@ -44,8 +48,14 @@ def from_table(table: RoleTable, options: Scenario, only_user: str = "1") -> Mov
     seconds = times.ticks[order] * times.tick_seconds
 
     reading = table.reading.with_skipped({"repeated rows": int(is_repeat.sum())}).warning_of(positions.doubt)
-    if not still:
-        reading = reading.warning_of(doubt_about_span(table, options, np.unique(seconds)))
+    if still:
+        reading = reading.warning_of(_doubt_about_standing(table, options))
+    else:
+        reading = reading.warning_of(doubt_about_times)
+        if len(seconds) == len(names) > 1:
+            reading = reading.warning_of(
+                table.contradicted("user", f"each of its {len(names):,} users has only one point")
+            )
     return Movement(
         reading,
         names=names,
@@ -54,6 +64,16 @@ def from_table(table: RoleTable, options: Scenario, only_user: str = "1") -> Mov
         positions=positions.points[order],
         degrees=positions.degrees,
         still=still,
+    )
+
+
+def _doubt_about_standing(table: RoleTable, options: Scenario) -> str:
+    """A warning that rows without times or users are taken for people who stay put, unless the user has said so."""
+    if "user" in table.columns or options.movement_columns.time == "":
+        return ""
+    return (
+        'it has no times, so each row is taken for a user who stays put. To confirm it, give movement_columns.time="". '
+        f'If the rows are one path, see the recipe "A path without times" in {RECIPES}'
     )
 
 
@@ -87,7 +107,8 @@ def _refuse_two_places_at_once(table: RoleTable, points: FloatArray, order: IntA
     is_elsewhere[order] = (points[order] != points[first_row_at_that_time]).any(axis=1)
 
     if not has_times(table):
-        table.ask_about_rows(is_elsewhere, "user", "is in two places, and no column is known to be the time")
+        if is_elsewhere.any() and table.found:
+            raise table.found.question("a user is in two places, and no column is known to be the time", ["time"])
     elif "user" in table.columns:
         table.refuse_rows(is_elsewhere, "user", "is in two places at one time")
     else:

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
 from edgecache_env.data.evidence import WKT_POINT
+from edgecache_env.data.other_forms import POINT_LISTS, form_of_field
 from edgecache_env.data.table import ArrowArray, RoleTable
 from edgecache_env.data.values import is_text, plain_column, read_numbers
 from edgecache_env.scenario.settings import Scenario
@@ -34,7 +35,7 @@ class Positions(NamedTuple):
 
 
 def read_positions(table: RoleTable, options: Scenario) -> Positions:
-    """The table's positions. Of a table with both, x and y are taken rather than latitude and longitude."""
+    """The table's positions."""
     doubt_about_order = ""
     if "point" in table.columns:
         table, doubt_about_order = _split_wkt_points(table, options.point_order)
@@ -50,11 +51,10 @@ def _read_metres(table: RoleTable, decimal: str | None) -> Positions:
     usual_range = np.quantile(real_points, [0.05, 0.95], axis=0, method="nearest")
     could_be_degrees = np.abs(usual_range).max() <= _LARGEST["lon"]
     if could_be_degrees and 0 < np.ptp(usual_range, axis=0).max() < 1:
-        raise table.column_error(
-            "x",
-            "and the other positions lie within a metre; if they are degrees, name them lat and lon "
-            "(latitude and longitude) in the columns setting, in place of x and y",
-        )
+        if table.found and "x" in table.found.roles:
+            why = "its positions lie within a metre, so if they are degrees, name the latitude and longitude"
+            raise table.found.question(why, open_roles=["lat", "lon"], without=["x", "y"])
+        raise table.column_error("x", "and the other positions lie within a metre, so they may be degrees")
     return Positions(points, degrees=False, doubt=suspicion.of_metres(real_points))
 
 
@@ -86,9 +86,14 @@ def _without_null_positions(points: FloatArray) -> FloatArray:
 def _split_wkt_points(table: RoleTable, point_order: str | None) -> tuple[RoleTable, str]:
     """The table with two columns of coordinates in place of its points, and any doubt about their order."""
     column = plain_column(table, "point")
+    if pa.types.is_nested(column.type):
+        raise POINT_LISTS.error(table.where)
     if not is_text(column):
         raise table.column_error("point", "is not WKT text")
     matches = pc.extract_regex(column, WKT_POINT)
+    form = form_of_field(column[0].as_py())
+    if form is not None and matches.null_count > len(column) / 2:
+        raise form.error(table.where)
     table.refuse_rows(matches.is_null(), "point", "is not a WKT point")
     first = pc.struct_field(matches, "first")
     second = pc.struct_field(matches, "second")
@@ -113,7 +118,7 @@ def _guess_point_order(table: RoleTable, first: ArrowArray, second: ArrowArray) 
     if max(first_size, second_size) > _LARGEST["lon"]:
         return "x-y", ""
     if second_size > _LARGEST["lat"]:
-        return "lat-lon", ""
+        return "lat-lon", "its points are read with latitude first. To confirm it, give point_order=lat-lon"
     column_has_no_name = table.reading.columns["point"].startswith("column ")
     if first_size <= _LARGEST["lat"] and column_has_no_name:
         return "lon-lat", "its points are read with longitude first. If latitude is first, give point_order=lat-lon"

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from edgecache_env.data import advice, evidence
 from edgecache_env.data.column_names import LIKE_A_TIME, names_of_role, plain_name
 from edgecache_env.data.evidence import Roles, Rows
+from edgecache_env.data.found_roles import FoundRoles
 from edgecache_env.data.headerless import HeaderlessFormat
-from edgecache_env.errors import DoubtfulColumnError, EdgeCacheError, unknown_name
+from edgecache_env.data.role_questions import lacking_roles_error, open_roles_error
+from edgecache_env.errors import EdgeCacheError, unknown_name
 from edgecache_env.scenario.settings import Columns, Scenario
 
 _DATE_PARTS = ("day", "month", "year")
@@ -40,15 +42,14 @@ class TableKind:
         columns: Columns = getattr(options, f"{self.setting}_columns")
         return columns
 
-    def columns_named_like(self, role: str, header: Sequence[str]) -> list[int]:
-        """The columns that have one of the role's clear names or, if there are none, one of its vague names."""
+    def columns_named_like(self, role: str, header: Sequence[str], clearly: bool = False) -> list[int]:
+        """The columns that have one of the role's clear names or, if there are none and not `clearly`, a vague one."""
         role_names = names_of_role(self.setting, role)
         plain_header = [plain_name(name) for name in header]
-        for names in (role_names.clear.split(), role_names.vague.split()):
-            columns = [index for index, name in enumerate(plain_header) if name in names]
-            if columns:
-                return columns
-        return []
+        clear = [index for index, name in enumerate(plain_header) if name in role_names.clear.split()]
+        if clear or clearly:
+            return clear
+        return [index for index, name in enumerate(plain_header) if name in role_names.vague.split()]
 
     def is_header(self, fields: Sequence[str], mapping: Columns) -> bool:
         """Whether a row reads as a header: it has a name that the user gave, or names two roles, or all it needs."""
@@ -63,7 +64,7 @@ class TableKind:
         """Whether these roles are enough for such a table."""
         return any(set(needed) <= set(roles) for needed in self.needs)
 
-    def find_roles(self, header: Sequence[str], mapping: Columns, where: object, rows: Rows = ()) -> Roles:
+    def find_roles(self, header: Sequence[str], mapping: Columns, where: object, rows: Rows = ()) -> FoundRoles:
         """The column of each role that a table has. If that is in doubt, raise an error that says how to settle it.
 
         Args:
@@ -81,7 +82,9 @@ class _RoleSearch:
     Attributes:
         given: the name or number that the user gave for a role, or "" to say that no column has it.
         found: the roles that have a column so far.
+        guessed: those of them that have no clear name.
         contested: the roles that several columns could have, with those columns.
+        doubts: warnings about columns that are left unused.
     """
 
     def __init__(self, kind: TableKind, header: Sequence[str], mapping: Columns, where: object, rows: Rows) -> None:
@@ -91,9 +94,11 @@ class _RoleSearch:
         self.rows = rows
         self.given = mapping.given()
         self.found: Roles = {}
+        self.guessed: list[str] = []
         self.contested: dict[str, list[int]] = {}
+        self.doubts: list[str] = []
 
-    def run(self) -> Roles:
+    def run(self) -> FoundRoles:
         for role, name in self.given.items():
             if name != "":
                 self.found[role] = self._given_column(role, name)
@@ -103,13 +108,22 @@ class _RoleSearch:
         if not self._is_settled("time") and not self._named_like("time"):
             self._find_time_under_other_names()
 
-        self._check_needed_roles()
-        question = self._open_question()
-        if question is not None:
-            raise DoubtfulColumnError(f"{self.where}: {question}{advice.show_rows(self.rows)}")
-
         self._find_date_beside_time()
-        return self.found
+        self._keep_one_position()
+
+        reasons = self._reasons_to_ask()
+        open_roles = {**self._roles_of_unused_columns(), **dict.fromkeys(reasons)}
+        if not self.kind.has_needed_roles(self.found.keys() | self.contested.keys()):
+            raise lacking_roles_error(self._result(), self.given, open_roles)
+        if open_roles:
+            raise open_roles_error(self._result(), self.given, open_roles, reasons)
+        return self._result()
+
+    def _result(self) -> FoundRoles:
+        guessed = tuple(role for role in self.guessed if role in self.found)
+        return FoundRoles(
+            self.kind.setting, self.where, self.header, self.rows, self.found, guessed, tuple(self.doubts)
+        )
 
     def _given_column(self, role: str, name: str | int) -> int:
         """The column that the user means by a number from 1, by its exact name, or else by its plain name."""
@@ -132,7 +146,7 @@ class _RoleSearch:
         for role in self.kind.roles:
             if role not in _FOUND_BY_NAME or role in self.given:
                 continue
-            if role in _COORDINATES and "point" in self.found:
+            if role in _COORDINATES and self.kind.has_needed_roles(self.found.keys() & self.given.keys()):
                 continue
             columns = self._free(self._named_like(role))
             if role == "time" and len(columns) > 1:
@@ -143,6 +157,9 @@ class _RoleSearch:
                 self.contested[role] = columns
             elif columns:
                 self.found[role] = columns[0]
+                is_clear = columns[0] in self.kind.columns_named_like(role, self.header, clearly=True)
+                if not is_clear and role != "cell":  # In a list of sites, `id` can only be the site's.
+                    self.guessed.append(role)
 
     def _find_time_under_other_names(self) -> None:
         """Look for a column such as `recorded_at` that holds dates, or else for a day, a month and a year."""
@@ -150,65 +167,84 @@ class _RoleSearch:
             dated = evidence.columns_like(self.rows, f"{evidence.DATE}|{evidence.UNIX_TIME}")
             self._take_if_single("time", [index for index in dated if re.search(LIKE_A_TIME, self.header[index])])
         if "time" in self.found:
+            self.guessed.append("time")
             return
         if all(role in self.found or self._named_like(role) for role in _DATE_PARTS):
             for role in _DATE_PARTS:
                 self._take_if_single(role, self._named_like(role))
 
     def _find_date_beside_time(self) -> None:
-        """Take a date column too, since the time column may hold only the time of day."""
-        if "time" in self.found and "date" not in self.given:
-            columns = self._free(self._named_like("date"))
-            if columns:
-                self.found["date"] = columns[0]
-
-    def _check_needed_roles(self) -> None:
-        """Raise if the table lacks a role that it needs. The error asks for as few roles as would do."""
-        if self.kind.has_needed_roles(self.found.keys() | self.contested.keys()):
+        """Take a date column too, if the time column holds only the time of day."""
+        columns = self._free(self._named_like("date"))
+        if "time" not in self.found or "date" in self.given or not columns:
             return
-        shortfalls = [[role for role in needed if role not in self.found] for needed in self.kind.needs]
-        raise advice.unclear_columns_error(
-            where=self.where,
-            setting=self.kind.setting,
-            lacking=min(shortfalls, key=len),
-            found=self.found,
-            header=self.header,
-            rows=self.rows,
-        )
+        if not self.rows or evidence.is_like(self.rows, self.found["time"], evidence.TIME_OF_DAY):
+            self.found["date"] = columns[0]
+        elif not evidence.is_like(self.rows, self.found["time"], evidence.TIME):
+            self.doubts.append(
+                f"its times are plain numbers, so the column {self.header[columns[0]]!r:.40} is not used. If they "
+                f'are times of day, write them as 20:15. If not, give {self.kind.setting}_columns.date=""'
+            )
 
-    def _open_question(self) -> str | None:
-        """What the user must still be asked before the roles can be trusted, if anything."""
-        option = f"{self.kind.setting}_columns"
-        listed = advice.list_columns(self.header)
-        unused = [self.header[index] for index in self._free(range(len(self.header))) if plain_name(self.header[index])]
+    def _keep_one_position(self) -> None:
+        """Of a table with both, x and y are taken. Its latitude and longitude are then unused."""
+        if "x" in self.found and "y" in self.found:
+            self.found.pop("lat", None)
+            self.found.pop("lon", None)
 
-        if self.contested:
-            role, columns = next(iter(self.contested.items()))
-            names = " or ".join(repr(self.header[index]) for index in columns)
-            return f"the {role} could be {names}. Say which with {option}.{role}=NAME."
-        if self._trace_may_be_positions():
-            return f"it has positions, so it may be movement or sites. If not, give {option}.item=NAME."
+    def _roles_of_unused_columns(self) -> dict[str, int | None]:
+        """The roles that the table lacks and an unused column may have, each with that column if only one shows it."""
+        open_roles: dict[str, int | None] = {}
+        unused = self._result().unused
+        named = [index for index in unused if plain_name(self.header[index])]
 
         lacks_time = "time" in self.kind.roles and not self._is_settled("time") and not self._is_settled("year")
-        if lacks_time and any(self._could_be("time", name) for name in unused):
-            likely = next((name for name in unused if re.search(LIKE_A_TIME, name)), "NAME")
-            return f'cannot tell which column is the time; {listed}. Give {option}.time={likely}, or "" if none.'
+        if lacks_time:
+            like_times = [index for index in unused if self._looks_like_a_time(index)]
+            if any(self._could_be("time", self.header[index]) for index in named) or self._would_matter(like_times):
+                open_roles["time"] = like_times[0] if len(like_times) == 1 else None
+            elif like_times:
+                self.doubts.append(
+                    f"column {like_times[0] + 1} looks like a time, and is not used. Is it one? "
+                    f'Give trace_columns.time={like_times[0] + 1}, or trace_columns.time="" if not'
+                )
 
-        lacks_user = self.kind.setting == "movement" and not self._is_settled("user")
-        if lacks_user and any(self._could_be("user", name) for name in unused):
-            return f'cannot tell which column is the user; {listed}. Give {option}.user=NAME, or "" if none.'
+        if self.kind.setting == "movement" and not self._is_settled("user"):
+            others = [index for index in unused if index != open_roles.get("time")]
+            if any(self._could_be("user", self.header[index]) for index in others if index in named):
+                open_roles["user"] = None
+            elif others and not any(self.header):
+                self.doubts.append('no column is taken for the user. To confirm that, give movement_columns.user=""')
+        return open_roles
 
-        date_parts = [role for role in _DATE_PARTS if role in self.found]
-        if 0 < len(date_parts) < len(_DATE_PARTS):
-            return f"a date in parts needs {option}.day, {option}.month and {option}.year."
-        return None
+    def _looks_like_a_time(self, column: int) -> bool:
+        return bool(re.search(LIKE_A_TIME, self.header[column])) or evidence.is_like(self.rows, column, evidence.TIME)
+
+    def _would_matter(self, time_columns: list[int]) -> bool:
+        """Whether leaving out these columns, which look like times, would change what is read.
+
+        Requests that are in order already are the same without them, so earlier releases read those rightly.
+        """
+        if self.kind.setting == "trace":
+            return not all(evidence.is_in_order(self.rows, column) for column in time_columns)
+        return bool(time_columns)
+
+    def _reasons_to_ask(self) -> dict[str, str]:
+        """The roles that must be asked about for a reason of their own, each with a clause that gives it."""
+        reasons = {}
+        for role, columns in self.contested.items():
+            names = " or ".join(repr(self.header[index]) for index in columns)
+            reasons[role] = f"the {advice.in_words(role)} could be {names}"
+        if self._trace_may_be_positions():
+            reasons["item"] = "it has positions, so it may be movement or sites, and have no item"
+        lacking_parts = [role for role in _DATE_PARTS if role not in self.found]
+        if len(lacking_parts) < len(_DATE_PARTS):
+            reasons |= dict.fromkeys(lacking_parts, "a date in parts needs a day, a month and a year")
+        return reasons
 
     def _trace_may_be_positions(self) -> bool:
         """Whether a trace's only sign of an item is a vague name such as `id`, beside coordinates."""
-        if self.kind.setting != "trace" or "item" in self.given:
-            return False
-        item_name = plain_name(self.header[self.found["item"]])
-        if item_name not in names_of_role("trace", "item").vague.split():
+        if "item" not in self.guessed:
             return False
         has_metres = self._named_like("x") and self._named_like("y")
         has_degrees = self._named_like("lat") and self._named_like("lon")

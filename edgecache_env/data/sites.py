@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from edgecache_env.data import movement
-from edgecache_env.data.column_names import LIKE_A_TIME
+from edgecache_env.data.column_names import LIKE_A_TIME, plain_name
 from edgecache_env.data.headerless import recognize_sites
 from edgecache_env.data.positions import POSITION_NEEDS, POSITION_ROLES, read_positions
 from edgecache_env.data.records import Sites
@@ -14,6 +14,7 @@ from edgecache_env.data.table import RoleTable
 from edgecache_env.data.values import plain_column
 from edgecache_env.scenario.settings import Scenario
 
+MAY_BE_MOVEMENT = "so it may be movement rather than sites"  # ends each such warning
 KIND = TableKind(
     setting="sites",
     roles=(*POSITION_ROLES, "cell"),
@@ -36,8 +37,18 @@ def from_table(table: RoleTable, options: Scenario) -> Sites:
     reading = table.reading.with_skipped({"repeated positions": len(points) - len(sites)}).warning_of(positions.doubt)
     ids_move = "cell" in table.columns and len(site_of_name) < len(sites)
     if _may_be_movement(reading.unused, ids_move=ids_move):
-        reading = reading.warning_of("it has users and times, so it may be movement rather than sites")
+        reading = reading.warning_of(f"it has users and times, {MAY_BE_MOVEMENT}")
+    if site_of_name and "" not in site_of_name and len(site_of_name) <= len(sites) / 2:
+        reading = reading.warning_of(_doubt_about_shared_ids(table, options, len(sites), len(site_of_name)))
     return Sites(reading, positions=sites, degrees=positions.degrees, named=site_of_name)
+
+
+def _doubt_about_shared_ids(table: RoleTable, options: Scenario, sites: int, ids: int) -> str:
+    """A warning that most sites share their ids. Where only the name `id` made those the ids, it is a question."""
+    why = f"its {sites:,} sites share {ids:,} ids, {MAY_BE_MOVEMENT}"
+    if table.found and options.sites_columns.cell is None and plain_name(table.reading.columns["cell"]) == "id":
+        raise table.found.question(why, open_roles=["cell"])
+    return why
 
 
 def _may_be_movement(unused_columns: tuple[str, ...], *, ids_move: bool) -> bool:

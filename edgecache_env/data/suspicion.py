@@ -1,18 +1,22 @@
 """Warnings of results that are legal but unlikely, and so may come from a misread file.
 
-Each function returns a clause for a warning, or "" for none; or a list of them.
+Each `of_` function returns a clause for a warning, or "" for none; or a list of them.
 """
 
 import re
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
+from edgecache_env.data.column_names import plain_name
 from edgecache_env.data.records import ReadingReport
 from edgecache_env.data.table import ArrowArray
-from edgecache_env.support.arrays import FloatArray
+from edgecache_env.data.values import cast_or_none
+from edgecache_env.support.arrays import FloatArray, IntArray
 
 _ENOUGH_ROWS = 20  # Fewer say nothing about repeats or about the rate of rows.
+_LEAST_ROWS_TO_COUNT = 4
 _MOST_FILES_PER_REQUEST = 0.9
 _NUMERIC_ID = r"^[-+\d .,]*\d$"
 _OPERATION_COLUMN = r"(op|operation|method|verb|cmd|command|action|rw|event|request)(type|code)?|type"
@@ -37,6 +41,24 @@ def of_few_repeats(*, requests: int, files: int) -> str:
     return ""
 
 
+def are_row_numbers(codes: IntArray, names: ArrowArray) -> bool:
+    """Whether a column of ids only counts the rows, as in 1, 2, 3. `codes` and `names` are from `read_ids`."""
+    if len(names) != len(codes) or len(codes) < _LEAST_ROWS_TO_COUNT:
+        return False
+    numbers = cast_or_none(names, pa.int64())
+    return numbers is not None and bool((np.diff(np.asarray(numbers)[codes]) == 1).all())
+
+
+def of_alternating_zeros(codes: IntArray, names: ArrowArray) -> str:
+    """Warn if every other id is 0, as when wider numbers were cut in two."""
+    zero = names.index("0").as_py()
+    if zero < 0 or len(names) == 1 or len(codes) < 2 * _LEAST_ROWS_TO_COUNT:
+        return ""
+    if (codes[0::2] == zero).all() or (codes[1::2] == zero).all():
+        return "every other id is 0. Were ids of 64 bits cut in two?"
+    return ""
+
+
 def of_stray_ids(names: ArrowArray, what: str) -> str:
     """Warn if all but a few of the distinct ids are numbers. `what` they name is "files", "users" or "cells"."""
     strays = names.filter(pc.invert(pc.match_substring_regex(names, _NUMERIC_ID)))
@@ -48,7 +70,9 @@ def of_stray_ids(names: ArrowArray, what: str) -> str:
 
 def of_unused_columns(reading: ReadingReport) -> list[str]:
     """Warn of a trace's unused columns whose names suggest that a row is not simply one request."""
-    simplified = {name: re.sub(r"[\W_]", "", name.casefold()) for name in reading.unused}
+    if reading.format == "web server log":  # Its reader counts the other methods itself.
+        return []
+    simplified = {name: plain_name(name) for name in reading.unused}
     doubts = []
     for name, simple_name in simplified.items():
         if re.fullmatch(_OPERATION_COLUMN, simple_name):

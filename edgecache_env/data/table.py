@@ -1,6 +1,6 @@
 """A user's table with its columns named by their roles, whatever format it came in."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pyarrow as pa
 
+from edgecache_env.data.found_roles import FoundRoles
 from edgecache_env.data.limits import check_limit
 from edgecache_env.data.records import ReadingReport
 from edgecache_env.data.roles import TableKind
@@ -44,6 +45,7 @@ class RoleTable:
         row_numbers: each row's number in the file, [rows]; None if they simply count from 1.
         format_settings: the settings that the file's format decides, such as `time_unit`.
         unreadable: the numbers of the lines that gave no row, by reason.
+        found: how the columns got their roles, or None if the format fixes them.
     """
 
     columns: dict[str, ArrowArray]
@@ -53,6 +55,7 @@ class RoleTable:
     row_numbers: Array | None = None
     format_settings: dict[str, str] = field(default_factory=dict)
     unreadable: Mapping[str, Any] = field(default_factory=dict)
+    found: FoundRoles | None = None
 
     def __len__(self) -> int:
         any_column = next(iter(self.columns.values()))
@@ -76,6 +79,17 @@ class RoleTable:
         """Raise if `doubtful` is true for any row, where skipping rows would not help and the user must decide."""
         if doubtful.any():
             raise self.column_error(role, question, row=int(doubtful.argmax()))
+
+    def contradicted(self, role: str, why: str, advice: str = "") -> str:
+        """Act on a result that speaks against the column of a role: ask if it was a guess, and else give a warning.
+
+        Args:
+            why: a clause on what is wrong with the result.
+            advice: a further sentence for the warning.
+        """
+        if self.found and role in self.found.guessed:
+            raise self.found.question(why, open_roles=[role])
+        return f"{why}. {advice or f'Is the right column the {role}?'}"
 
     def column_error(self, role: str, problem: str, row: int = 0) -> EdgeCacheError:
         """The error for a problem of a whole column. It quotes the value in `row`, and shows the first rows."""
@@ -140,14 +154,15 @@ def from_arrow(
     if not len(table):
         raise EdgeCacheError(f"{where} holds no rows.")
     header = table.column_names
-    roles = kind.find_roles(header, mapping, where, _first_rows_as_text(table))
+    found = kind.find_roles(header, mapping, where, _first_rows_as_text(table))
+    roles = found.roles
     if read_columns is None:
         columns = {role: table.column(index) for role, index in roles.items()}
     else:
         distinct_names = list(dict.fromkeys(header[index] for index in roles.values()))
         all_rows = read_columns(distinct_names)
         columns = {role: all_rows[header[index]] for role, index in roles.items()}
-    return RoleTable(columns, report_of_columns(format_name, header, roles), where, row_word="row")
+    return RoleTable(columns, found.report(format_name), where, row_word="row", found=found)
 
 
 def _first_rows_as_text(table: ArrowTable) -> list[tuple[str, ...]]:
@@ -157,13 +172,6 @@ def _first_rows_as_text(table: ArrowTable) -> list[tuple[str, ...]]:
         values = _python_values(column[:SAMPLE_ROWS])
         columns.append(["" if value is None else str(value) for value in values])
     return list(zip(*columns, strict=True))
-
-
-def report_of_columns(format_name: str, header: Sequence[str], roles: Mapping[str, int]) -> ReadingReport:
-    """A report that names the column behind each role, and the named columns that have none."""
-    names = {role: header[index] or f"column {index + 1}" for role, index in roles.items()}
-    unused = tuple(name for index, name in enumerate(header) if name and index not in roles.values())
-    return ReadingReport(format_name, columns=names, unused=unused)
 
 
 def from_simulator_rows(

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_env.data.limits import check_limit
-from edgecache_env.errors import EdgeCacheError, MissingFileError
+from edgecache_env.data.other_forms import EXCEL, KML
+from edgecache_env.errors import EdgeCacheError, MissingFileError, OtherFormError
 
 # The bytes with which a packed file starts, by its codec.
 _PACKED_STARTS = {
@@ -52,7 +53,7 @@ def read_bytes(path: Path, kind: str) -> bytes:
             start = file.read(_START_BYTES)
         check_limit("unpacked bytes", path.stat().st_size, path)
         if start.startswith(_ARCHIVE_STARTS):
-            raise EdgeCacheError(f"The {kind} {path} is an archive or a workbook. Unpack it, or save it as CSV.")
+            raise _archive_error(path, kind)
         for codec, pattern in _PACKED_STARTS.items():
             if re.match(pattern, start):
                 return _unpack(path, codec)
@@ -65,6 +66,22 @@ def read_bytes(path: Path, kind: str) -> bytes:
         raise EdgeCacheError(f"Cannot unpack the {kind} {path}: {error}.") from None
     except MemoryError:
         raise EdgeCacheError(f"Cannot unpack the {kind} {path}: it asks for too much memory.") from None
+
+
+def _archive_error(path: Path, kind: str) -> EdgeCacheError:
+    """The error for a zip or an older Office file. It names the form, where the names inside show it."""
+    import zipfile  # Slow to import.
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        names = []
+    if "xl/workbook.xml" in names or path.suffix.lower() == ".xls":
+        return EXCEL.error(path)
+    if any(name.endswith(".kml") for name in names):
+        return OtherFormError(f"{path} is an archive of KML. Unpack it. {KML.way_on}")
+    return OtherFormError(f"The {kind} {path} is an archive or a workbook. Unpack it, or save it as CSV.")
 
 
 def _unpack(path: Path, codec: str) -> bytes:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
-from edgecache_env.data.column_names import unit_in_name
+from edgecache_env.data.column_names import names_of_role, plain_name, unit_in_name
 from edgecache_env.data.dates import days_from_date_columns, microseconds_from_text
 from edgecache_env.data.table import ArrowArray, RoleTable
 from edgecache_env.data.values import cast_or_none, is_text, plain_column, read_numbers
@@ -72,6 +72,8 @@ def read_times(table: RoleTable, options: Scenario) -> Times:
         return Times(days_from_date_columns(table), _TICK_SECONDS["days"])
 
     column = plain_column(table, "time")
+    if pa.types.is_time(column.type) and "date" in table.columns:
+        column = column.cast(pa.string())
     if pa.types.is_temporal(column.type):
         return _from_arrow_times(column)
     if not is_text(column):
@@ -96,7 +98,16 @@ def doubt_about_span(table: RoleTable, options: Scenario, seconds: FloatArray) -
     if "time" in table.columns and not _stated_unit(table, options):
         example = _typical_text(table.columns["time"])
         unit_is_guessed = bool(re.fullmatch(_NUMBER, example))
+    if unit_is_guessed and _are_days_of_a_month(table, seconds):
+        why = f"its time, {table.reading.columns['time']!r:.40}, looks like a day of the month, and not like seconds"
+        return table.contradicted("time", why, advice="If it is the time, give time_unit")
     return suspicion.of_span(seconds, unit_is_guessed)
+
+
+def _are_days_of_a_month(table: RoleTable, seconds: FloatArray) -> bool:
+    """Whether a column that is named like a date holds only whole numbers from 1 to 31."""
+    is_named_like_a_date = plain_name(table.reading.columns["time"]) in names_of_role("trace", "date").clear.split()
+    return bool(is_named_like_a_date and seconds.min() >= 1 and seconds.max() <= 31 and (seconds % 1 == 0).all())
 
 
 def _typical_text(column: ArrowArray) -> str:

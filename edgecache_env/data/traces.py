@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
-from edgecache_env.data.column_names import unit_in_name
+from edgecache_env.data.column_names import plain_name, unit_in_name
 from edgecache_env.data.headerless import recognize_trace
 from edgecache_env.data.limits import check_limit
 from edgecache_env.data.records import ReadingReport, Trace
@@ -30,7 +30,6 @@ _UNIT_BYTES = {"kb": 10**3, "mb": 10**6, "gb": 10**9}
 _UNKNOWN_SIZE = -1
 _LARGEST_BYTES = 1e12
 _COUNT_CAP = 1e9  # far over the limit of rows, and low enough that a sum of counts cannot overflow
-_COLUMNS_SHOWN = 5
 
 
 class _Sizes(NamedTuple):
@@ -62,8 +61,8 @@ def from_table(table: RoleTable, options: Scenario, keep_file_names: bool = Fals
 
     item_codes, item_names = read_ids(table, "item")
     check_limit("distinct files", len(item_names), table.where)
-    if len(item_names) == len(item_codes):
-        _check_items_are_not_row_numbers(table, options)
+    doubts.append(_doubt_about_items(table, item_codes, item_names))
+    doubts.append(suspicion.of_alternating_zeros(item_codes, item_names))
     file, item_of_file = _number_by_first_appearance(item_codes[row_of_request], len(item_names))
     doubts.append(suspicion.of_few_repeats(requests=len(file), files=len(item_names)))
     doubts.append(suspicion.of_stray_ids(item_names, "files"))
@@ -83,6 +82,9 @@ def from_table(table: RoleTable, options: Scenario, keep_file_names: bool = Fals
         if role in table.columns:
             codes, names = read_ids(table, role)
             doubts.append(suspicion.of_stray_ids(names, f"{role}s"))
+            if suspicion.are_row_numbers(codes, names):
+                why = f"its {role}, {table.reading.columns[role]!r:.40}, only numbers the rows"
+                doubts.append(table.contradicted(role, why))
             numbers, code_of_number = _number_by_first_appearance(codes[row_of_request], len(names))
             fields[role] = numbers
             fields[f"{role}_names"] = _take_names(names, code_of_number)
@@ -117,16 +119,15 @@ def _read_counts(table: RoleTable, options: Scenario) -> IntArray:
     return counts.astype(np.int64, copy=False)
 
 
-def _check_items_are_not_row_numbers(table: RoleTable, options: Scenario) -> None:
-    """For items that never repeat: raise if only a name such as `id` made them the items, and another column could."""
+def _doubt_about_items(table: RoleTable, codes: IntArray, names: ArrowArray) -> str:
+    """A warning, or a question, if the items never repeat and so may only number the rows, beside other columns."""
+    if len(names) < len(codes) or not table.reading.unused:
+        return ""
     name = table.reading.columns["item"]
-    unused = table.reading.unused
-    if unused and name.lower() in ("id", "key") and options.trace_columns.item is None:
-        others = " or ".join(repr(other) for other in unused[:_COLUMNS_SHOWN])
-        raise EdgeCacheError(
-            f"{table.where}: the column {name!r} never repeats, so it may number the rows, and the item may be "
-            f"{others}. Say which with trace_columns.item=NAME."
-        )
+    is_bare_id = plain_name(name) in ("id", "key") and table.found is not None and "item" in table.found.guessed
+    if is_bare_id or suspicion.are_row_numbers(codes, names):
+        return table.contradicted("item", f"its item, {name!r:.40}, never repeats, so it may number the rows")
+    return ""
 
 
 def _read_sizes(table: RoleTable, options: Scenario, item_codes: IntArray, items: int) -> _Sizes | None:

@@ -180,7 +180,7 @@ def _catalog(training_items: IntArray, item_hash: _Hashes, files: int) -> IntArr
 
 
 def _largest_sizes(file: IntArray, request_bytes: FloatArray, files: int) -> FloatArray | None:
-    """The largest size that these requests give each file of the catalog, or else the median. None if they give none."""
+    """The largest size that these requests give each file, or else the median. None if they give none."""
     is_given = (file < files) & ~np.isnan(request_bytes)
     if not is_given.any():
         return None

@@ -125,6 +125,11 @@ class Setup:
         return range(first, end)
 
     @property
+    def keeps_empty_stretches(self) -> bool:
+        """Whether a seed plays its own stretch of movement even if no one is there, as in runs of versions 1 and 2."""
+        return self.has_earlier_sizes
+
+    @property
     def histories(self) -> tuple[IntArray, ...] | None:
         """The training people's requests as a policy gets them, or None unless the demand is `histories`."""
         return self.people.training_histories if self.people else None

@@ -88,7 +88,7 @@ class Snapshot:
 
     @cached_property
     def new_users(self) -> IntArray:
-        """The users who are another person from the coming slot on, with histories. `requests` are still the old one's."""
+        """With histories, the users who are another person from the coming slot on. `requests` are the last one's."""
         return np.flatnonzero(self.observation.get("user_is_new", ()))
 
     @cached_property

@@ -22,5 +22,5 @@ def refuse_unfit(factory: Any, options: Mapping[str, Any], scenario: Scenario, p
     if trained_for and (people is None or people.catalog_hash != trained_for):
         raise EdgeCacheError(
             "These weights were trained on another catalog, whose file numbers stand for other files. Play them with "
-            "demand='histories' and the trace, files and trace_train_share of their training, or train on this scenario."
+            "demand='histories' and the trace, files and trace_train_share of their training, or train them anew."
         )

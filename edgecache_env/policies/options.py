@@ -14,7 +14,7 @@ from edgecache_env.scenario.settings import Scenario
 
 # A factory's parameters of these names are given the spaces, and are not options.
 SPACE_PARAMETERS = ("observation_space", "action_space")
-# With `demand="histories"`, a parameter of this name is given the training people's requests. Elsewhere it is an option.
+# With `demand="histories"`, a parameter of this name gets the training people's requests. Elsewhere it is an option.
 HISTORIES = "histories"
 # The options of a Stable-Baselines3 model.
 MODEL_OPTIONS = ("statistics", "wrappers", "padding", "masks")

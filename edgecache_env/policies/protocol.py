@@ -19,8 +19,8 @@ class Policy(Protocol):
     - Parameters named `observation_space` or `action_space` are given those spaces, and are not options.
     - With `demand="histories"`, a parameter named `histories` is given the training people's requests: a tuple with an
       array of file numbers for each person, in which −1 is a file outside the catalog.
-    - `refusal(scenario)` returns a sentence on why it cannot play a scenario, or None. A default run then leaves it out.
-    - `catalog_hash(**options)` names the one catalog of histories that its weights fit, or returns None if they fit any.
+    - `refusal(scenario)` says why it cannot play a scenario, which a default run then respects, or returns None.
+    - `catalog_hash(**options)` names the one catalog of histories that its weights fit, or is None if they fit any.
     - `defaults(scenario)` returns a dict of options. They count before the defaults in the factory's signature.
     - `knobs` is a dict of the values that `edgecache tune` should try for some options, by name.
     - `earlier_options()` returns a value for each option that was added after a release. A stored run that does not

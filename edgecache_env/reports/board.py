@@ -11,7 +11,7 @@ from edgecache_env.benchmark.episode import no_requests_error
 from edgecache_env.benchmark.manifest import BOUND, Key, Stage
 from edgecache_env.benchmark.metrics import Metric, find_metric
 from edgecache_env.benchmark.results import Rows
-from edgecache_env.benchmark.statistics import Estimate, by_sample, independent_samples, paired_estimate
+from edgecache_env.benchmark.statistics import Estimate, Stretches, by_sample, independent_samples, paired_estimate
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.kinds import kind_of
 from edgecache_env.reports.styles import PER_CELL_MARK
@@ -122,7 +122,8 @@ class Board:
     @cached_property
     def samples(self) -> list[list[int]]:
         """The episodes in groups that are independent of each other, as indices into the seeds."""
-        return independent_samples(self.stage.seeds, cycles=(self.stage.windows, self.stage.stretches))
+        stretches = Stretches(self.stage.stretches, self.stage.other_stretches)
+        return independent_samples(self.stage.seeds, cycles=(self.stage.windows, stretches))
 
     def measure(self, label: str, column: str | None = None) -> FloatArray:
         """A policy's results, [training runs, samples]. The episodes of one of the `samples` count as one.

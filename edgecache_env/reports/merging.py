@@ -186,6 +186,8 @@ def _add_stage(merged: Stage, stage: Stage, where: str) -> None:
         raise EdgeCacheError(
             f"{where} counts other windows or stretches than the runs before. `edgecache verify` tells which is right."
         )
+    if merged.other_stretches != stage.other_stretches:
+        raise EdgeCacheError(f"{where} played other stretches of the movement than the runs before. Run them anew.")
     # A policy may have gained an option since one of the runs. Their rows then tell whether it plays the same.
     clashes = _clashing_labels(merged, stage, ignore_new_options=True)
     if clashes:

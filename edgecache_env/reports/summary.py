@@ -152,7 +152,7 @@ def _interval_note(board: Board, labels: list[str]) -> str:
     if windows and stretches:
         samples = f"only {sample_count} groups of episodes that share no window of the trace and no stretch of movement"
     elif stretches:
-        samples = f"only {sample_count} stretches that do not overlap (the first of the movement's {stretches})"
+        samples = f"only {sample_count} stretches that do not overlap (of the movement's {stretches})"
     elif windows is None:
         samples = f"{sample_count} episodes"
     else:

@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_serializer, model_validator
 
 from edgecache_env.scenario.own_code import CodeSpec, as_list_of_twists
 from edgecache_env.scenario.prices import Prices, none_if_empty
@@ -60,6 +60,13 @@ class Columns(BaseModel):
     month: Count | str | None = None
     year: Count | str | None = None
     point: Count | str | None = None
+
+    @field_validator("item", mode="before")
+    @classmethod
+    def _is_one_column(cls, column: Any) -> Any:
+        if isinstance(column, list | tuple):
+            raise ValueError('an item takes one column; see the recipe "An item in two columns" in docs/other-forms.md')
+        return column
 
     def given(self) -> dict[str, int | str]:
         """The column of each role that the user named."""

@@ -9,7 +9,7 @@ from edgecache_env.benchmark.suites import BASELINES
 from edgecache_env.planning import Payoffs
 
 SMALL = "EdgeCache-Small-v0"
-AGENTS = ["generalist", "graph-net", "mappo", "ppo", "forecast"] if find_spec("torch") else []
+AGENTS = ["generalist", "graph-net", "mappo", "dqn", "ppo", "forecast"] if find_spec("torch") else []
 POLICIES = [*(name for name in BASELINES if name != "empty"), "local-search", *AGENTS]
 SELDOM_SOLVING = [f"{name}@oracle" for name in AGENTS[:1]] + ["flexible-greedy@oracle,period=5000"]
 REACTING = [

@@ -16,7 +16,7 @@ from edgecache_baselines.exact.coverage import coverage_of, is_exact
 from edgecache_baselines.planners.flexible_gains import is_listable
 from edgecache_env import EdgeCacheEnv, EdgeCacheError, Snapshot
 from edgecache_env.benchmark.evaluation import seed_list
-from edgecache_env.benchmark.statistics import Estimate, by_window, paired_estimate
+from edgecache_env.benchmark.statistics import Estimate, Stretches, by_window, paired_estimate
 from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import ScenarioSource, load_setup
@@ -25,7 +25,7 @@ from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.validation import validate
 from edgecache_env.scenario.variation import holds_for_every_draw
 from edgecache_env.seeds import policy_seed
-from edgecache_env.world.mobility.recorded import count_stretches
+from edgecache_env.world.mobility.recorded import count_stretches, other_stretches
 
 _MOST_ENTRIES = 30_000  # in a program's matrix; beyond this, the dual bound replaces HiGHS
 
@@ -117,4 +117,5 @@ def bound(
         )
     episode_seeds = seed_list(seeds)
     values = np.array([[_sampled_bound(setup, seed, samples) for seed in episode_seeds]])
-    return paired_estimate(by_window(values, episode_seeds, windows=None, stretches=count_stretches(setup)))
+    stretches = Stretches(count_stretches(setup), other_stretches(setup, episode_seeds))
+    return paired_estimate(by_window(values, episode_seeds, windows=None, stretches=stretches))

@@ -132,7 +132,7 @@ class Thompson(Bandit):
 
 @dataclass
 class EpsilonGreedy(Bandit):
-    """Each cell holds the files with the most requests a slot, but gives each place to a random one by chance `epsilon`."""
+    """Each cell holds the files with the most requests a slot, but gives a share `epsilon` of its room at random."""
 
     _: KW_ONLY
     epsilon: Share = knob(0.1, [0.0, 0.003, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1.0])
@@ -147,8 +147,9 @@ class EpsilonGreedy(Bandit):
 
 @dataclass
 class CUCB(Bandit):
-    """Combinatorial UCB, after Blasco and Gündüz: mean demand, plus `exploration` · √(3 ln t ÷ 2n) after n of t periods.
+    """Combinatorial UCB, after Blasco and Gündüz: each cell holds the files with the highest bounds on their demand.
 
+    The bound is the mean demand, plus `exploration` · √(3 ln t ÷ 2n) for a file that was held in n of t periods.
     Demand is counted as a share of the requests that a cell has on average, so that it lies between about 0 and 1.
     """
 

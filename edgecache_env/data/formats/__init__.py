@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any
 
 from edgecache_env.data.data_file import ClaimStrength, DataFile
+from edgecache_env.data.other_forms import refuse_other_form
 from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import RoleTable
 from edgecache_env.errors import EdgeCacheError
@@ -31,6 +32,12 @@ _FORMATS = (
     "one_line",
     "delimited",
 )
+# The binary formats that `trace_format` names. Their modules also have `fits(data)`.
+_FORCED_FORMATS = {"oracle-general": "oracle_general", "int32-be": "int32"}
+
+
+def _module(name: str) -> Any:
+    return import_module(f"{__name__}.{name}")
 
 
 def format_of(file: DataFile, options: Scenario, setting: str | None = None) -> Any:
@@ -41,7 +48,7 @@ def format_of(file: DataFile, options: Scenario, setting: str | None = None) -> 
     best_format = None
     best_claim = ClaimStrength.NONE
     for name in _FORMATS:
-        module = import_module(f"{__name__}.{name}")
+        module = _module(name)
         if setting is not None and setting not in module.KINDS:
             continue
         claim = module.claim(file, options)
@@ -53,6 +60,7 @@ def format_of(file: DataFile, options: Scenario, setting: str | None = None) -> 
 
 def read_table(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     """Parse a file as a table of this kind, in whichever format it has."""
+    refuse_other_form(file.path, file.data, file.head)
     if kind.setting != "trace":
         options = options.model_copy(update={"trace_format": "auto"})
 
@@ -66,8 +74,7 @@ def read_table(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
         table: RoleTable = best_for_kind.read(file, kind, options)
         return table
     if kind.setting == "trace" and options.trace_format == "auto" and file.is_binary:
-        raise EdgeCacheError(
-            f"The trace {file.path} is not text. The binary forms read are Parquet, .npy, "
-            "trace_format=oracle-general and trace_format=int32-be."
-        )
+        fitting = [name for name, module in _FORCED_FORMATS.items() if _module(module).fits(file.data)]
+        way_on = f" Its bytes would fit trace_format={' or trace_format='.join(fitting)}." if fitting else ""
+        raise EdgeCacheError(f"The trace {file.path} is not text, Parquet or .npy.{way_on}")
     raise EdgeCacheError(f"The {kind.setting} file {file.path} is neither text nor whole Parquet.")

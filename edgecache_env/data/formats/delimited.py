@@ -21,7 +21,6 @@ from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import (
     ArrowArray,
     RoleTable,
-    report_of_columns,
 )
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
@@ -83,16 +82,16 @@ def read_with_layout(text: bytes, lines: ArrowArray, layout: TextLayout, where: 
         values = pc.utf8_trim_whitespace(data.lines)
         if b'"' in text:
             values = _unquoted(values)
-        columns = dict.fromkeys(layout.roles, pa.chunked_array([values]))
+        columns = dict.fromkeys(layout.found.roles, pa.chunked_array([values]))
         row_numbers = data.numbers
     else:
         columns, row_numbers = _parse_sound_lines(data, layout, text, where)
 
-    reading = report_of_columns(layout.format, layout.header, layout.roles)
+    reading = layout.found.report(layout.format)
     reading = reading.with_skipped({"title lines": layout.title_lines} | skipped)
-    table = RoleTable(columns, reading, where, row_numbers=row_numbers, unreadable=data.unreadable)
+    table = RoleTable(columns, reading, where, row_numbers=row_numbers, unreadable=data.unreadable, found=layout.found)
     # A time column refuses a repeated header by itself. In a lone column, the name may be an id.
-    if any(layout.header) and "time" not in columns and len(columns) > 1:
+    if any(layout.found.header) and "time" not in columns and len(columns) > 1:
         table = _without_repeated_headers(table)
     return table
 
@@ -135,7 +134,7 @@ def _parse_sound_lines(
 
 def _leave_out_malformed(data: _DataLines, layout: TextLayout, text: bytes) -> None:
     """Leave out the lines that have another number of fields than the header."""
-    expected = len(layout.header)
+    expected = len(layout.found.header)
     widths = _count_fields(data.lines, layout.delimiter, quotes=_uses_quotes(text, layout))
     for width in np.setdiff1d(widths, expected).tolist():
         if width == _UNCLOSED_QUOTES:
@@ -173,8 +172,8 @@ def _parse(data: _DataLines, layout: TextLayout, text: bytes) -> tuple[dict[str,
         return None
     quotes = _uses_quotes(text, layout)
     body, delimiter = _with_one_character_delimiter(text_of(data.lines), layout.delimiter, text)
-    names = [str(index) for index in range(len(layout.header))]
-    wanted = sorted({names[index] for index in layout.roles.values()})
+    names = [str(index) for index in range(len(layout.found.header))]
+    wanted = sorted({names[index] for index in layout.found.roles.values()})
     row_numbers = data.numbers
     try:
         table = pyarrow.csv.read_csv(
@@ -193,7 +192,7 @@ def _parse(data: _DataLines, layout: TextLayout, text: bytes) -> tuple[dict[str,
         return None
     if len(table) != len(row_numbers):
         return None
-    return {role: table[names[index]] for role, index in layout.roles.items()}, row_numbers
+    return {role: table[names[index]] for role, index in layout.found.roles.items()}, row_numbers
 
 
 def _with_one_character_delimiter(body: Any, delimiter: str, text: bytes) -> tuple[Any, str]:

@@ -9,6 +9,7 @@ import pyarrow as pa
 from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.formats.json_lines import as_text, parse_json
 from edgecache_env.data.limits import check_limit
+from edgecache_env.data.other_forms import POINT_LISTS, POLYGONS
 from edgecache_env.data.records import ReadingReport
 from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import (
@@ -20,6 +21,7 @@ from edgecache_env.scenario.settings import Scenario
 KINDS = ("sites",)
 _SIGN_OF_GEOJSON = rb'"type"\s*:\s*"FeatureCollection"|"features"\s*:\s*\['
 _SYSTEMS_IN_DEGREES = "CRS84|4326|4258|4269"  # WGS 84 under two names, and its near equals ETRS89 and NAD83
+_OTHER_SHAPES = {POLYGONS: ("Polygon", "MultiPolygon"), POINT_LISTS: ("LineString", "MultiLineString", "MultiPoint")}
 _ID_PROPERTIES = ("id", "cell", "cell_id", "site", "site_id")
 
 
@@ -42,7 +44,9 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     points = []
     point_numbers = []
     other_numbers = []
-    for number, feature in enumerate(_read_features(file), start=1):
+    features = _read_features(file)
+    _refuse_other_shapes(features, file.path)
+    for number, feature in enumerate(features, start=1):
         point = _point_of(feature)
         if point is None:
             other_numbers.append(number)
@@ -64,7 +68,7 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
 
     return RoleTable(
         columns,
-        ReadingReport("GeoJSON", columns=column_names),
+        ReadingReport("GeoJSON", columns=column_names, unused=_other_properties(point_features, id_property)),
         where=file.path,
         row_word="feature",
         row_numbers=np.array(point_numbers),
@@ -92,6 +96,21 @@ def _read_features(file: DataFile) -> list[Any]:
     if isinstance(system, str) and not re.search(_SYSTEMS_IN_DEGREES, system):
         raise EdgeCacheError(f"{file.path} has the coordinate system {system!r:.60}. Save it in WGS 84 degrees.")
     return features
+
+
+def _refuse_other_shapes(features: list[Any], where: object) -> None:
+    """Raise if most features are polygons, or lines. A few of them among points are only bad rows."""
+    types = [str(_member(_member(feature, "geometry"), "type")) for feature in features]
+    for form, of_form in _OTHER_SHAPES.items():
+        if sum(each in of_form for each in types) > len(features) / 2:
+            raise form.error(where)
+
+
+def _other_properties(features: list[Any], id_property: str | None) -> tuple[str, ...]:
+    """The names of the features' properties that are not used."""
+    all_properties = [_member(feature, "properties") for feature in features]
+    names = dict.fromkeys(name for properties in all_properties if isinstance(properties, dict) for name in properties)
+    return tuple(as_text(name) or "" for name in names if name != id_property)
 
 
 def _point_of(feature: Any) -> _Point | None:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from edgecache_env.data.evidence import Roles
+from edgecache_env.data.evidence import WKT_POINT
 from edgecache_env.data.formats.lines import BLANK, COMMENT
+from edgecache_env.data.found_roles import FoundRoles
 from edgecache_env.data.roles import TableKind
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Columns
@@ -21,6 +22,7 @@ UNIT_SEPARATOR = "\x1f"  # a control character that can serve as a delimiter, si
 _REMARK_SIGN = re.compile(r"\s*(#|%|//)\s*")  # It may start a title, or the header itself.
 _NUMBER_OR_DATE = r"[-+]?\d[\d.,:/ TZ+-]*"
 _MOST_LINES_TO_HEADER = 50
+_MOST_LINES_OF_A_HEADER = 40
 _ROWS_BELOW_HEADER = 20  # how many rows a header is tested against
 _MOST_SPACES_IN_AN_ID = 2  # With more, a line is taken for prose.
 
@@ -33,24 +35,23 @@ class TextLayout:
         format: the name of its format, as the user is told it.
         delimiter: what separates the fields, or `WHOLE_LINE`.
         first_data_line: the index of the line from which on there are only rows, blank lines and comments.
-        header: the columns' names, with "" for one that has none.
-        roles: the column of each role.
+        found: the columns' names and roles.
         title_lines: how many lines of titles and comments there are above the table.
     """
 
     format: str
     delimiter: str
     first_data_line: int
-    header: list[str]
-    roles: Roles
+    found: FoundRoles
     title_lines: int
 
 
 class _Line(NamedTuple):
-    """A line of text, and its number in the file, from 1."""
+    """A line of text, and its number in the file, from 1. A header may go on for some further lines."""
 
     number: int
     text: str
+    further_lines: int = 0
 
 
 class _Row(NamedTuple):
@@ -71,12 +72,40 @@ def find_layout(
         where: what errors call the file.
         whole_lines: whether the user has said that each line is one id.
     """
-    lines = [_Line(number, text) for number, text in enumerate(head, start=1) if not re.match(BLANK, text)]
+    lines = [line for line in _with_wrapped_names_joined(head) if not re.match(BLANK, line.text)]
     if all(re.match(COMMENT, line.text) for line in lines):
         raise EdgeCacheError(f"{where} holds no rows.")
+    points = [line for line in lines if re.match(WKT_POINT, line.text.strip(' \t"'))]
+    whole_lines = whole_lines or len(points) >= len(lines) / 2  # A point has spaces, which are no delimiters.
     search = _LayoutSearch(lines=lines, kind=kind, mapping=mapping, where=where, whole_lines=whole_lines)
     layout = search.by_known_header()
     return search.by_rows_alone() if layout is None else layout
+
+
+def _with_wrapped_names_joined(head: Sequence[str]) -> list[_Line]:
+    """The lines, with a header as one line although its quoted names hold line breaks, as a spreadsheet saves them."""
+    lines = []
+    start = 0
+    while start < len(head):
+        further = _lines_to_close_quotes(head[start : start + _MOST_LINES_OF_A_HEADER])
+        joined = " ".join(filter(None, head[start : start + further + 1]))
+        is_wrapped_header = further and start < _MOST_LINES_TO_HEADER and not _has_number(re.split(r'[,;|\t"]', joined))
+        line = _Line(start + 1, joined, further) if is_wrapped_header else _Line(start + 1, head[start])
+        lines.append(line)
+        start += 1 + line.further_lines
+    return lines
+
+
+def _lines_to_close_quotes(lines: Sequence[str]) -> int:
+    """How many lines after the first it takes to close a quoted field that it opens. 0 if it opens none, or none do."""
+    if not re.search(r'(^|[,;|\t ])"[^"]*$', lines[0].replace('""', "")):
+        return 0
+    marks = 0
+    for further, line in enumerate(lines):
+        marks += line.count('"')
+        if marks % 2 == 0:
+            return further
+    return 0
 
 
 @dataclass(frozen=True)
@@ -136,13 +165,13 @@ class _LayoutSearch:
         if is_one_column and any(_looks_like_an_id(other.text) for other in above):
             return None  # Among other ids, `video` is one too.
 
-        fitting_rows = [row for row in rows if len(row) == len(header_of_rows)]
+        all_rows = [_split(text, delimiter) for text in below]
+        fitting_rows = [row for row in all_rows if len(row) == len(header_of_rows)]
         return TextLayout(
             format=_format_name(delimiter),
             delimiter=delimiter,
-            first_data_line=line.number,  # A line's number is the index of the next.
-            header=header_of_rows,
-            roles=self.kind.find_roles(header_of_rows, self.mapping, self.where, fitting_rows),
+            first_data_line=line.number + line.further_lines,  # A line's number is the index of the next.
+            found=self.kind.find_roles(header_of_rows, self.mapping, self.where, fitting_rows),
             title_lines=len(above),
         )
 
@@ -175,9 +204,9 @@ class _LayoutSearch:
         header, rows = _take_unknown_header(rows, delimiter, width)
 
         if delimiter == WHOLE_LINE and not self.whole_lines and _is_prose(rows):
-            raise EdgeCacheError(
-                f"{self.where} is neither a table nor a list of ids. If each line is one id, give trace_format=ids."
-            )
+            lines_repeat = len({row.fields[0] for row in rows}) < len(rows)
+            way_on = " If each line is one id, give trace_format=ids." if lines_repeat else ""
+            raise EdgeCacheError(f"{self.where} is neither a table nor a list of ids.{way_on}")
         first_number = rows[0].number
         fitting_rows = [row.fields for row in rows if len(row.fields) == width]
         if not fitting_rows or len(header) != width:
@@ -188,23 +217,23 @@ class _LayoutSearch:
         title_lines = sum(line.number < first_number for line in self.lines)
         if any(header):
             title_lines -= 1
-        format_name, roles = self._format_and_roles(header, fitting_rows, delimiter)
+        format_name, found = self._format_and_roles(header, fitting_rows, delimiter)
         return TextLayout(
             format=format_name,
             delimiter=delimiter,
             first_data_line=first_number - 1,
-            header=header,
-            roles=roles,
+            found=found,
             title_lines=title_lines,
         )
 
-    def _format_and_roles(self, header: list[str], rows: list[list[str]], delimiter: str) -> tuple[str, Roles]:
+    def _format_and_roles(self, header: list[str], rows: list[list[str]], delimiter: str) -> tuple[str, FoundRoles]:
         """The name and the roles of a well-known format that has such rows, or else those that `find_roles` gives."""
         has_own_names = any(header) and not _are_placeholder_names(header)
         if not has_own_names and not self.mapping.given():
             known = self.kind.recognize_headerless(delimiter, _without_empty_last_columns(rows))
             if known is not None:
-                return known.name, known.roles
+                guessed = tuple(known.roles) if known.is_guess else ()
+                return known.name, FoundRoles(self.kind.setting, self.where, header, rows, known.roles, guessed)
         return _format_name(delimiter), self.kind.find_roles(header, self.mapping, self.where, rows)
 
 

@@ -13,7 +13,7 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 from operator import attrgetter
 
-from edgecache_env.data.bad_rows import HOW_TO_SKIP
+from edgecache_env.data.bad_rows import how_to_skip
 from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.formats.lines import split_lines
 from edgecache_env.data.records import ReadingReport
@@ -73,7 +73,8 @@ def claim(file: DataFile, options: Scenario) -> ClaimStrength:
 def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     commands_of_node, ignored_lines, unreadable = _parse_commands(file)
     if unreadable and options.bad_rows != "skip":  # Before a track that lacks these lines gives a vaguer error.
-        raise EdgeCacheError(f"{file.path}, line {unreadable[0]}: {_NO_COMMAND}. {HOW_TO_SKIP}")
+        rows = len(unreadable) + sum(len(commands) for commands in commands_of_node.values())
+        raise EdgeCacheError(f"{file.path}, line {unreadable[0]}: {_NO_COMMAND}.{how_to_skip(len(unreadable), rows)}")
 
     tracks = {node: _play(commands, f"{file.path}, node {node}") for node, commands in commands_of_node.items()}
     moves = sum(isinstance(command, _Setdest) for commands in commands_of_node.values() for command in commands)

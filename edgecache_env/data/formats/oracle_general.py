@@ -1,5 +1,7 @@
 """libCacheSim's oracleGeneral: binary records of a request's time, item and size, and of the item's next request."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgecache_env.data.data_file import ClaimStrength, DataFile
@@ -40,10 +42,22 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     steps_back = (np.diff(times) < 0).sum()
     times_are_in_order = steps_back <= len(times) // 10
     if times_are_in_order or (sizes.all() and _has_next_requests(file.data)):
-        return table
+        is_named = options.trace_format != "auto" or "oraclegeneral" in file.path.name.lower()
+        guess = (
+            "" if is_named else "its bytes are taken for oracleGeneral. To confirm it, give trace_format=oracle-general"
+        )
+        return replace(table, reading=table.reading.warning_of(guess))
     raise EdgeCacheError(
         f"{file.path} is not oracle-general: read so, its first times are {times[:_TIMES_SHOWN].tolist()}."
     )
+
+
+def fits(data: bytes) -> bool:
+    """Whether the bytes support this format: whole records, with times in order and items that repeat."""
+    records = np.frombuffer(data, _RECORD, count=min(len(data) // _RECORD_BYTES, _RECORDS_CHECKED))
+    is_in_order = (np.diff(records["time"].astype(np.int64)) >= 0).all()
+    items_repeat = len(np.unique(records["item"])) < len(records)
+    return bool(len(data) % _RECORD_BYTES == 0 and is_in_order and np.ptp(records["time"]) > 0 and items_repeat)
 
 
 def _has_next_requests(data: bytes) -> bool:

@@ -37,8 +37,7 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
         format="GeoLife",
         delimiter=next((delimiter for delimiter in _OTHER_DELIMITERS if delimiter in head[first_data_line]), ","),
         first_data_line=first_data_line,
-        header=_HEADER,
-        roles=kind.find_roles(_HEADER, kind.mapping(options), file.path),
+        found=kind.find_roles(_HEADER, kind.mapping(options), file.path),
         title_lines=_PREAMBLE_LINES,
     )
     return read_with_layout(file.text, lines, layout, file.path)

@@ -7,6 +7,7 @@ from xml.parsers import expat
 
 from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.limits import check_limit
+from edgecache_env.data.other_forms import RECIPES
 from edgecache_env.data.records import ReadingReport
 from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import (
@@ -27,20 +28,25 @@ def claim(file: DataFile, options: Scenario) -> ClaimStrength:
 
 def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     assert file.text is not None
-    rows, other_elements = _parse_positions(file.text, file.path)
+    rows, other_elements, unused = _parse_positions(file.text, file.path)
+    if not rows and other_elements:
+        raise EdgeCacheError(
+            f"{file.path} is XML, but not SUMO's floating-car data. {RECIPES} has recipes for other XML."
+        )
     if re.search(_DEGREES_OPTION, file.head):
         attribute_of_role = {"user": "id", "time": "time", "lon": "x", "lat": "y"}
     else:
         attribute_of_role = {"user": "id", "time": "time", "x": "x", "y": "y"}
-    reading = ReadingReport("SUMO floating-car XML", columns=attribute_of_role, skipped=other_elements)
+    reading = ReadingReport("SUMO floating-car XML", columns=attribute_of_role, skipped=other_elements, unused=unused)
     return from_simulator_rows(rows, tuple(attribute_of_role), reading, file.path)
 
 
-def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]], dict[str, int]]:
-    """Rows of line, user, time, x and y; and how many there were of each element that is not used."""
+def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]], dict[str, int], tuple[str, ...]]:
+    """Rows of line, user, time, x and y; the count of each unused element; and the unused attributes."""
     parser = expat.ParserCreate("utf-8")
     rows: list[tuple[object, ...]] = []
     other_elements: defaultdict[str, int] = defaultdict(int)
+    attribute_names: set[str] = set()
     time = ""
 
     def start_element(name: str, attributes: dict[str, str]) -> None:
@@ -48,6 +54,7 @@ def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]],
         if name == "timestep":
             time = attributes.get("time", "")
         elif name in ("vehicle", "person"):
+            attribute_names.update(attributes)
             user = attributes.get("id", "")
             if name == "person" and "id" in attributes:  # A person and a vehicle may have the same id.
                 user = f"person {user}"
@@ -65,7 +72,7 @@ def _parse_positions(text: bytes, path: Path) -> tuple[list[tuple[object, ...]],
         parser.Parse(_with_declaration_first(text), True)
     except expat.ExpatError as error:
         raise EdgeCacheError(f"{path} is not well-formed XML: {error}.") from None
-    return rows, dict(other_elements)
+    return rows, dict(other_elements), tuple(sorted(attribute_names - {"id", "x", "y"}))
 
 
 def _with_declaration_first(text: bytes) -> bytes:

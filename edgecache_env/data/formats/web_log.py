@@ -52,9 +52,10 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
 
     columns = {"client": fields["client"], "time": fields["time"], "url": fields["url"], "bytes": _file_sizes(fields)}
     table = from_arrow(pa.table(columns), kind, kind.mapping(options), format_name="web server log", where=file.path)
+    reading = replace(table.reading, unused=(*table.reading.unused, "method", "status"))
     return replace(
         table,
-        reading=table.reading.with_skipped(skipped).warning_of(_doubt_about_requests(fields)),
+        reading=reading.with_skipped(skipped).warning_of(_doubt_about_requests(fields)),
         row_word="line",
         row_numbers=line_numbers[~is_bad],
         unreadable={_NO_REQUEST: line_numbers[is_bad].tolist()} if is_bad.any() else {},

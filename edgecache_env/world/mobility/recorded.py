@@ -1,5 +1,7 @@
 """Mobility that replays recorded movement."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,18 +13,18 @@ from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
 _SAME_MOMENT_SECONDS = 1e-6
+_MOST_STRETCHES_OF_A_SPAN = 1000  # that are offered between two points, which may lie years apart
 
 
 class Recorded:
-    """Mobility that samples a recording once a slot. The seed picks which *stretch* of the recording.
+    """Mobility that samples one *stretch* of a recording, as long as an episode, once a slot.
 
     A user is *present* from their first point to their last, except in a long gap or outside the area.
     """
 
-    def __init__(self, scenario: Scenario, movement: Movement, seed: int) -> None:
+    def __init__(self, scenario: Scenario, movement: Movement, stretch: int) -> None:
         self._scenario = scenario
         self._movement = movement
-        stretch = seed % _stretches_in(movement, scenario)
         # These count slots from the start of the recording.
         self._next_slot = stretch * scenario.slots
         self._last_slot = self._next_slot + scenario.slots - 1
@@ -60,7 +62,57 @@ class Recorded:
 
 def build(setup: Setup, seed: int, rng: Generator) -> Recorded:
     assert setup.movement
-    return Recorded(setup.scenario, setup.movement, seed)
+    return Recorded(setup.scenario, setup.movement, _stretch_of(setup, seed))
+
+
+def other_stretches(setup: Setup, seeds: Iterable[int]) -> dict[int, int]:
+    """The stretch that each of these seeds plays, for those whose own has no one in the area."""
+    count = count_stretches(setup)
+    if not count:
+        return {}
+    played = {seed: _stretch_of(setup.drawn(seed), seed) for seed in seeds}
+    return {seed: stretch for seed, stretch in played.items() if stretch != seed % count}
+
+
+def _stretch_of(setup: Setup, seed: int) -> int:
+    """The stretch that a seed plays: its own, unless no one is in the area in that, and someone is in another."""
+    assert setup.movement
+    movement = setup.movement
+    scenario = setup.scenario
+    own = seed % _stretches_in(movement, scenario)
+    if movement.still or setup.keeps_empty_stretches or _has_someone(scenario, movement, own):
+        return own
+    # From the end, since small seeds play the first stretches as their own.
+    candidates = np.roll(_stretches_near_area(movement, scenario)[::-1], -own).tolist()
+    return next((stretch for stretch in candidates if _has_someone(scenario, movement, stretch)), own)
+
+
+def _has_someone(scenario: Scenario, movement: Movement, stretch: int) -> bool:
+    """Whether any user is present in any slot of a stretch."""
+    recorded = Recorded(scenario, movement, stretch)
+    for _ in range(scenario.slots):  # A slot at a time, since the first usually settles it.
+        recorded.positions(1)
+        if recorded.signals()["user_present"].any():
+            return True
+    return False
+
+
+def _stretches_near_area(movement: Movement, scenario: Scenario) -> IntArray:
+    """The stretches that have a point inside the area, or lie between two such points that follow each other."""
+    count = _stretches_in(movement, scenario)
+    stretch_seconds = scenario.slots * scenario.movement_step_seconds
+    stretch = ((movement.time - movement.time.min()) // stretch_seconds).astype(np.int64)
+    is_inside = np.asarray(((movement.positions >= 0) & (movement.positions <= scenario.area_m)).all(axis=1))
+
+    stays_inside = (
+        is_inside[:-1] & is_inside[1:] & (np.diff(movement.time) <= (scenario.movement_gap_seconds or np.inf))
+    )
+    stays_inside[movement.starts[1:-1] - 1] = False  # The next point is another user's.
+    first = stretch[is_inside]
+    last = np.where(np.append(stays_inside, False), np.roll(stretch, -1), stretch)[is_inside]
+    spans = np.unique(np.column_stack([first, np.minimum(last, first + _MOST_STRETCHES_OF_A_SPAN)]), axis=0)
+    stretches = np.unique(np.concatenate([[count], *(np.arange(begin, end + 1) for begin, end in spans)]))
+    return np.asarray(stretches[stretches < count])
 
 
 def count_stretches(setup: Setup) -> int | None:

@@ -5,7 +5,6 @@ import shutil
 
 import pytest
 
-from edgecache_env import TRACE_IDS
 from edgecache_env.benchmark.manifest import Manifest
 from edgecache_env.benchmark.plan import plan_suite
 from edgecache_env.benchmark.suites import SUITES
@@ -30,7 +29,8 @@ def test_the_second_suite_has_the_first_suites_episodes_and_five_more_ids():
     first, second = Manifest.load(FIRST_BOARD).scenarios, SUITES["standard-v2"]
     for suite in (SUITES["standard-v1"], second):
         assert {name: suite.seeds(name) for name in first} == {name: stage.seeds for name, stage in first.items()}
-    assert set(second.episodes) - set(first) == {"EdgeCache-Streets-v0", "EdgeCache-Spectrum-v0", *TRACE_IDS}
+    added = ("Streets", "Spectrum", "Video", "Movies", "Web")
+    assert set(second.episodes) - set(first) == {f"EdgeCache-{name}-v0" for name in added}
 
 
 @pytest.mark.boards
@@ -67,7 +67,8 @@ def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
 @pytest.mark.boards
 def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
     found = boards(OFFICIAL[suite])
-    assert set(registered_policies()) - {label for board in found for label in board.labels(False)} == {"exhaustive"}
+    left_out = set(registered_policies()) - {label for board in found for label in board.labels(False)}
+    assert left_out == {"exhaustive", "item-neighbors", "sequence-net"}  # The last two need people's histories.
     for board in found:
         assert board.failures == {}
         times = {label: board.measure(label, "decision_ms").mean() for label in board.ranked}

@@ -60,7 +60,7 @@ MOVEMENT = {
     "cab.txt": lines(*(f"37.{750 + n}10 -122.{390 + n}50 {n % 2} {T - 60 * n}" for n in range(6))),
     "taxi.txt": lines(*(f"9,2023-03-15 12:0{n}:00,116.{510 + n}0,39.{920 + n}0" for n in range(6))),
     "points.txt": lines(*(f"{n % 2};2023-03-15 12:00:0{n}.5+01;POINT(116.{510 + n} 39.9)" for n in range(6))),
-    "tracked.csv": lines("user_id;recorded_at;lat;lon", *(f"1;2023-03-15T12:00:0{n}Z;52.30{n};13.4" for n in range(6))),
+    "tracked.csv": lines("user_id;time;lat;lon", *(f"1;2023-03-15T12:00:0{n}Z;52.30{n};13.4" for n in range(6))),
 }
 SITES = {
     "sites.geojson": geojson(*({"type": "Point", "coordinates": [13.4 + n / 1000, 52.3]} for n in range(4))),

@@ -130,7 +130,10 @@ def test_sites_as_points(name, saved):
 
 
 def test_users_without_times_stay_put_for_a_whole_episode(saved):
-    env = make(movement=saved(lines("Latitude,Longitude", *(f"52.30{n},13.4" for n in range(5)))))
+    path = saved(lines("Latitude,Longitude", *(f"52.30{n},13.4" for n in range(5))))
+    with pytest.warns(DataWarning, match="stays put"):
+        make(movement=path)
+    env = make(movement=path, movement_columns={"time": ""})
     first = env.reset(seed=3)[0]
     last = [env.step(first["placement"]) for _ in range(200)][-1][0]
     assert (env.scenario.users, env.scenario.slots, last["user_present"].tolist()) == (5, 200, [1] * 5)
@@ -191,7 +194,7 @@ def test_a_date_in_parts_orders_the_requests(saved):
 
 
 def test_a_count_repeats_its_row_once_it_is_named(saved):
-    path = saved(lines("time,key,op,op_count", f"{T + 9},a,GET,2", f"{T},b,SET,3", f"{T + 4},a,GET,0"))
+    path = saved(lines("time,item,op,op_count", f"{T + 9},a,GET,2", f"{T},b,SET,3", f"{T + 4},a,GET,0"))
     with pytest.warns(DataWarning) as caught:
         assert len(read_trace(path)) == 3
     assert ["'op' looks like an operation" in str(caught[0].message), "'op_count'" in str(caught[1].message)] == [1, 1]
@@ -342,9 +345,8 @@ def test_a_scenario_file_may_give_its_version_as_text(saved):
     assert load_scenario(saved('version = "1"\nusers = 12', "s.toml")).users == 12
 
 
-def test_the_advice_names_a_column_that_is_free_and_likely(saved):
-    assert "{item = 3}" in question(saved(lines("userID,rating,trackID", "1,5,7", "2,4,7")), "trace")
-    assert "time=op_time" in question(saved(lines("op_time,key", "1,a", "2,a")), "trace")
+def test_the_advice_names_the_one_column_that_is_named_like_a_time(saved):
+    assert "time = 1}" in question(saved(lines("op_time,key", "1,a", "2,a")), "trace")
 
 
 def test_a_stray_token_among_users_is_warned_of(saved):

@@ -187,7 +187,7 @@ def test_a_dataframe_and_parquet_read_alike(tmp_path, items):
         ("time,item\n2024-02-01,a\n2024-02-30,b\n", "line 3: .*not a date"),
         ("time,item\n1700000000,a\n1700000001000,b\n1700000002,a\n", "line 3: .*time_unit"),
         ("time,item,size\n1,a,-5\n", "line 2: the size"),
-        ("id,time,song\n1,1,a\n2,2,a\n", "'id' never repeats.*'song'"),
+        ("id,time,song\n1,1,a\n2,2,a\n", "'id', never repeats.*'song'"),
         ("time,item\n23:00,a\n01:00,b\n", "line 3: .*trace_columns.date"),
         ("user,item\n1,a\nuser,item\n2,b\n", "line 3: .*repeats the header"),
         (

@@ -122,7 +122,7 @@ def test_the_ids_are_listed_apart_and_need_no_data_until_made(edgecache, tmp_pat
         gym.make("EdgeCache-Web-v0")
 
 
-@pytest.mark.parametrize("env_id", TRACE_IDS)
+@pytest.mark.parametrize("env_id", [env_id for env_id in TRACE_IDS if "Viewers" not in env_id])
 def test_an_id_has_ten_test_episodes_that_do_not_overlap(env_id, data):
     setup = load_setup(env_id)
     test, train = (

@@ -1,4 +1,4 @@
-"""With demand="histories", users replay people, and nothing of the test people reaches a policy or a training episode."""
+"""Users replay people, and nothing of the test people reaches a policy or a training episode."""
 
 import gymnasium as gym
 import numpy as np

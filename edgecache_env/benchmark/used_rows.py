@@ -12,8 +12,9 @@ import numpy as np
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
+from edgecache_env.policies.fitness import is_handed_histories, knows_training_people
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name
-from edgecache_env.policies.options import option_values, reads_histories, split_options
+from edgecache_env.policies.options import option_values, split_options
 
 _OPENING_ROWS = 10_000
 
@@ -60,25 +61,17 @@ def refuse_used_rows(policy: Any, options: Mapping[str, Any], setup: Setup, seed
 
     An agent's factory says what it learned from through a method `used_rows`, which takes its options.
     """
+    is_made_and_knows = knows_training_people(policy, setup.people)
     part = setup.part(seed)
     if part is None:
         return
-    if setup.people and part in ("train", "all") and is_handed_histories(policy):
+    if setup.people and part in ("train", "all") and (is_made_and_knows or is_handed_histories(policy)):
         raise EdgeCacheError(
-            f"This policy is handed the training people's requests, so it cannot be scored on them (the part {part}). "
+            f"This policy knows the training people's requests, so it cannot be scored on them (the part {part}). "
             "Score it with trace_split=test, or on validation seeds."
         )
     if isinstance(policy, str | os.PathLike):
         _refuse_trained_agent(PolicyName.parse(os.fspath(policy)), options, setup, part)
-
-
-def is_handed_histories(policy: Any) -> bool:
-    """Whether a policy's name, class or function, or any in a dict of them, asks for the training people's requests."""
-    if isinstance(policy, Mapping):
-        return any(is_handed_histories(each) for each in policy.values())
-    if isinstance(policy, str | os.PathLike):
-        policy = find_factory(PolicyName.parse(os.fspath(policy)).base)
-    return reads_histories(policy)
 
 
 def _refuse_trained_agent(name: PolicyName, options: Mapping[str, Any], setup: Setup, part: str) -> None:

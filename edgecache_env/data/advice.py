@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 from edgecache_env.data.evidence import Rows
 
 Proposal = Mapping[str, int | None]  # each role's column, counted from 0, or None where the user must say
+NO_COLUMN = -1  # in a proposal, for a role that the user has said no column has
 
 _ROLE_IN_WORDS = {"lat": "latitude", "lon": "longitude"}
 _COLUMNS_SHOWN = 20
@@ -47,8 +48,14 @@ def question(
 
 def as_setting(setting: str, roles: Proposal) -> str:
     """The roles as a user would write them, with columns counted from 1: trace_columns = {item = 2, time = N}."""
-    entries = ", ".join(f"{role} = {'N' if index is None else index + 1}" for role, index in roles.items())
+    entries = ", ".join(f"{role} = {_as_value(column)}" for role, column in roles.items())
     return f"{setting}_columns = {{{entries}}}"
+
+
+def _as_value(column: int | None) -> str:
+    if column is None:
+        return "N"
+    return '""' if column == NO_COLUMN else str(column + 1)
 
 
 def in_words(role: str) -> str:

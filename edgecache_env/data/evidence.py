@@ -9,19 +9,24 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
+from edgecache_env.data.column_names import LIKE_A_TIME
+
 Rows = Sequence[Sequence[str]]  # a table's first rows as text, [rows, columns]
 Roles = dict[str, int]  # the column, counted from 0, that has each role, as in {"time": 0, "item": 2}
 
 # A point in well-known text (WKT), as maps and databases write it: POINT (13.4 52.5).
 WKT_POINT = r"(?i)^(?:SRID=\d+;)?\s*POINT\s*Z?M?\s*\(\s*(?P<first>[^\s()]+)\s+(?P<second>[^\s()]+)[^()]*\)$"
-DATE = r"\d+[-/.]\w+[-/.]\d.*"  # 2024-03-13 or 13/Mar/24, perhaps with a time of day after it
+_IP_ADDRESS = r"\d{1,3}(?:\.\d{1,3}){3}(?::\d+)?$"
+DATE = rf"(?!{_IP_ADDRESS})\d+[-/.]\w+[-/.]\d.*"  # 2024-03-13 or 13/Mar/24, perhaps with a time of day after it
 UNIX_TIME = r"(?:[6-9]\d{8}|[12]\d{9})(?:\d{3}){0,3}(?:[.,]\d*)?"  # from 1989 to 2065, in s, ms, us or ns
 FRACTION = r"[-+]?\d*[.,]\d+"  # a number with decimals
 TIME_OF_DAY = r"\d{1,2}:\d\d.*"
 _MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _WORDY_DATE = rf"(?i:(?:\w+,? )?(?:\d\d? )?(?:{_MONTHS})[a-z]*\.? \d.*)"  # Mon Mar 01 08:00:00 2021, or 1 March 2021
 _COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:T?\d{6}Z?)?"
-TIME = f"{DATE}|{UNIX_TIME}|{TIME_OF_DAY}|{_WORDY_DATE}|{_COMPACT_DATE}"  # any value that looks like a time
+_WINDOWS_TICKS = r"1[234]\d{16}"
+WRITTEN_DATE = f"{DATE}|{_WORDY_DATE}"  # Unlike a long number, this can be nothing else.
+TIME = f"{WRITTEN_DATE}|{UNIX_TIME}|{_WINDOWS_TICKS}|{TIME_OF_DAY}|{_COMPACT_DATE}"  # any value that may be a time
 _DEGREES = r"[-+]?(?:1[0-7]|\d)?\d[.,]\d{3,}"  # below 180, with at least three decimals
 _BEYOND_THE_POLES = r"[-+]?(?:9|1\d)\d[.,]\d+"  # 90 degrees or more, which only a longitude can be
 _RATING = r"(\d|10)([.,]\d*)?"
@@ -45,10 +50,34 @@ def columns_like(rows: Rows, pattern: str) -> list[int]:
     return [column for column in range(len(rows[0])) if is_like(rows, column, pattern)]
 
 
+def shows_a_time(rows: Rows, column: int, name: str) -> bool:
+    """Whether a column is surely a time: by both its name and its values, or without a name by written dates."""
+    if not name:
+        return is_like(rows, column, WRITTEN_DATE)
+    return bool(re.search(LIKE_A_TIME, name)) and is_like(rows, column, f"{WRITTEN_DATE}|{UNIX_TIME}|{_WINDOWS_TICKS}")
+
+
 def is_in_order(rows: Rows, column: int) -> bool:
-    """Whether the column's values have one length, and never fall. As times, they would leave the rows as they are."""
+    """Whether the column's values never fall. As times, they would then leave the rows as they are."""
     values = [row[column] for row in rows]
-    return len(set(map(len, values))) == 1 and values == sorted(values)
+    if len(set(map(len, values))) == 1 and values == sorted(values):
+        return True
+    if not is_like(rows, column, WRITTEN_DATE):
+        return False
+    import pandas as pd  # Slow to import.
+
+    readings = (
+        pd.to_datetime(values, errors="coerce", format="mixed", dayfirst=first, utc=True) for first in (False, True)
+    )
+    return any(times.is_monotonic_increasing for times in readings)
+
+
+def may_be_steps_of_users(rows: Rows, columns: Sequence[int]) -> bool:
+    """Whether two of these columns are as a step and a user would be: each repeats, but never both together."""
+    repeating = [column for column in columns if len({row[column] for row in rows}) < len(rows)]
+    steps = [column for column in repeating if is_like(rows, column, r"\d+")]
+    pairs = [(step, user) for step in steps for user in repeating if user != step]
+    return any(len({(row[step], row[user]) for row in rows}) == len(rows) for step, user in pairs)
 
 
 def unix_column_of_same_times(rows: Rows, time_columns: Sequence[int]) -> int | None:

@@ -25,6 +25,7 @@ class FoundRoles:
         roles: the column of each role.
         guessed: the roles that are guesses.
         doubts: further warnings about the columns.
+        given: the roles that the user named, or said that no column has.
     """
 
     setting: str
@@ -34,6 +35,12 @@ class FoundRoles:
     roles: Roles
     guessed: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    given: tuple[str, ...] = ()
+
+    @property
+    def of_user(self) -> advice.Proposal:
+        """What the user gave. Advice repeats it, since a new value of the setting takes the place of the old."""
+        return {role: self.roles.get(role, advice.NO_COLUMN) for role in self.given}
 
     @property
     def unused(self) -> list[int]:
@@ -55,9 +62,10 @@ class FoundRoles:
             without: roles that the answer should no longer have.
         """
         asked = dict.fromkeys([*open_roles, *self.guessed])
-        known = {role: index for role, index in self.roles.items() if role not in (*asked, *without)}
+        known = {role: index for role, index in self.roles.items() if role not in without}
+        said_none = {role: column for role, column in self.of_user.items() if column == advice.NO_COLUMN}
         return DoubtfulColumnError(
-            advice.question(self.where, why, self.setting, [known | asked], self.header, self.rows)
+            advice.question(self.where, why, self.setting, [{**said_none, **known, **asked}], self.header, self.rows)
         )
 
     def _about_guesses(self) -> str:
@@ -67,7 +75,7 @@ class FoundRoles:
         taken = ", and ".join(
             f"{self._quoted(self.roles[role])} for the {advice.in_words(role)}" for role in self.guessed
         )
-        confirmed = {role: self.roles[role] for role in self.guessed}
+        confirmed = {**self.of_user, **{role: self.roles[role] for role in self.guessed}}
         return f"it takes {taken}, which is a guess. To confirm it, give {advice.as_setting(self.setting, confirmed)}"
 
     def _name(self, index: int) -> str:

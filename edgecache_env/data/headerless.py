@@ -50,12 +50,14 @@ _OPENCELLID_RADIOS = ("GSM", "UMTS", "CDMA", "LTE", "NR")  # the values of its f
 class HeaderlessFormat(NamedTuple):
     """A format that was recognized without a header: its name as the user is told it, and its columns' roles.
 
-    It is a guess unless the rows have just the layout of a well-known data set or program.
+    It is a guess unless the rows have just the layout of a well-known data set or program. `doubt` is any other
+    warning about it.
     """
 
     name: str
     roles: Roles
     is_guess: bool = False
+    doubt: str = ""
 
 
 def recognize_trace(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
@@ -102,11 +104,23 @@ def recognize_friendships(delimiter: str, rows: Rows) -> HeaderlessFormat | None
         return None
     roles = {"user": 0, "friend": 1}
     if len(rows[0]) == 2 or all(row[2] == "{}" for row in rows):
-        return HeaderlessFormat("edge list", roles)
+        return HeaderlessFormat("edge list", roles, doubt=_doubt_about_first_edge(rows))
     ends_meet = {row[0] for row in rows} & {row[1] for row in rows}
     if ends_meet and is_like(rows, 2, r"[-+]?[\d.,]+"):
         return HeaderlessFormat("edge list with weights", roles, is_guess=True)
     return None
+
+
+def _doubt_about_first_edge(rows: Rows) -> str:
+    """A warning if an edge list's first line could be a header: its two words are in no other edge."""
+    first = rows[0][:2]
+    others = {end for row in rows[1:] for end in row[:2]}
+    if not others or any(end in others or end.isdecimal() for end in first):
+        return ""
+    return (
+        f"its first line, {first!r:.60}, is taken for a friendship. To confirm it, give friendships_columns = "
+        "{user = 1, friend = 2}. If it is a header, give the two columns' names instead"
+    )
 
 
 def _ratings_format(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
@@ -123,7 +137,8 @@ def _ratings_format(delimiter: str, rows: Rows) -> HeaderlessFormat | None:
     both_are_numbers = is_like(rows, 0, r"\d{1,9}") and is_like(rows, 1, r"\d+")
 
     is_amazon = bool(columns_like(rows, _AMAZON_USER))
-    is_movielens = delimiter == "::" or (delimiter == "\t" and both_are_numbers)
+    has_only_ones = all(row[2] == "1" for row in rows)  # as the weights of an edge list with times are
+    is_movielens = delimiter == "::" or (delimiter == "\t" and both_are_numbers and not has_only_ones)
     is_guess = not (is_amazon or is_movielens)
 
     if only_second_is_user:

@@ -18,7 +18,7 @@ _COORDINATES = ("x", "y", "lat", "lon")
 # The roles that a column gets for its name, whatever its values and the other columns are.
 _FOUND_BY_NAME = ("time", "item", "user", "size", "cell", *_COORDINATES, "friend")
 # How the names start of a GPS log's columns that cannot be its user.
-_MEASUREMENTS = r"alt|ele|height|speed|vel|head|bear|course|angle|dir|acc|[hvp]dop|sat|occup|z$|day|date"
+_MEASUREMENTS = r"alt|ele|height|speed|vel|head|bear|course|angle|dir|acc(?!ount)|[hvp]dop|sat|occup|z$|day|date"
 
 
 @dataclass(frozen=True)
@@ -114,15 +114,22 @@ class _RoleSearch:
         reasons = self._reasons_to_ask()
         open_roles = {**self._roles_of_unused_columns(), **dict.fromkeys(reasons)}
         if not self.kind.has_needed_roles(self.found.keys() | self.contested.keys()):
-            raise lacking_roles_error(self._result(), self.given, open_roles)
+            raise lacking_roles_error(self._result(), open_roles)
         if open_roles:
-            raise open_roles_error(self._result(), self.given, open_roles, reasons)
+            raise open_roles_error(self._result(), open_roles, reasons)
         return self._result()
 
     def _result(self) -> FoundRoles:
         guessed = tuple(role for role in self.guessed if role in self.found)
         return FoundRoles(
-            self.kind.setting, self.where, self.header, self.rows, self.found, guessed, tuple(self.doubts)
+            self.kind.setting,
+            self.where,
+            self.header,
+            self.rows,
+            roles=self.found,
+            guessed=guessed,
+            doubts=tuple(self.doubts),
+            given=tuple(self.given),
         )
 
     def _given_column(self, role: str, name: str | int) -> int:
@@ -198,11 +205,15 @@ class _RoleSearch:
         unused = self._result().unused
         named = [index for index in unused if plain_name(self.header[index])]
 
+        sure_times = [index for index in unused if evidence.shows_a_time(self.rows, index, self.header[index])]
+        if "time" in self.guessed and sure_times and not evidence.is_like(self.rows, self.found["time"], evidence.TIME):
+            open_roles["time"] = None  # The guess holds plain numbers, and another column holds dates.
+
         lacks_time = "time" in self.kind.roles and not self._is_settled("time") and not self._is_settled("year")
         if lacks_time:
             like_times = [index for index in unused if self._looks_like_a_time(index)]
             if any(self._could_be("time", self.header[index]) for index in named) or self._would_matter(like_times):
-                open_roles["time"] = like_times[0] if len(like_times) == 1 else None
+                open_roles["time"] = sure_times[0] if len(sure_times) == len(like_times) == 1 else None
             elif like_times:
                 self.doubts.append(
                     f"column {like_times[0] + 1} looks like a time, and is not used. Is it one? "
@@ -256,7 +267,7 @@ class _RoleSearch:
             return True
         if role == "time" and name.startswith(("d", "D")):  # A day or a date is no user, but may be the time.
             return True
-        return not re.match(_MEASUREMENTS, plain_name(name))
+        return plain_name(name).endswith("id") or not re.match(_MEASUREMENTS, plain_name(name))
 
     def _take_if_single(self, role: str, columns: Iterable[int]) -> None:
         """Give an unsettled role its column, if just one of these is free."""

@@ -38,7 +38,8 @@ def from_table(table: RoleTable, options: Scenario) -> Sites:
     ids_move = "cell" in table.columns and len(site_of_name) < len(sites)
     if _may_be_movement(reading.unused, ids_move=ids_move):
         reading = reading.warning_of(f"it has users and times, {MAY_BE_MOVEMENT}")
-    if site_of_name and "" not in site_of_name and len(site_of_name) <= len(sites) / 2:
+    has_own_ids = "" not in site_of_name and reading.format != "OpenCelliD"  # Its ids start anew in each area.
+    if has_own_ids and 0 < len(site_of_name) <= len(sites) / 2:
         reading = reading.warning_of(_doubt_about_shared_ids(table, options, len(sites), len(site_of_name)))
     return Sites(reading, positions=sites, degrees=positions.degrees, named=site_of_name)
 

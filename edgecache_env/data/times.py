@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from edgecache_env.data import suspicion
-from edgecache_env.data.column_names import names_of_role, plain_name, unit_in_name
+from edgecache_env.data.column_names import plain_name, unit_in_name
 from edgecache_env.data.dates import days_from_date_columns, microseconds_from_text
 from edgecache_env.data.table import ArrowArray, RoleTable
 from edgecache_env.data.values import cast_or_none, is_text, plain_column, read_numbers
@@ -106,7 +106,7 @@ def doubt_about_span(table: RoleTable, options: Scenario, seconds: FloatArray) -
 
 def _are_days_of_a_month(table: RoleTable, seconds: FloatArray) -> bool:
     """Whether a column that is named like a date holds only whole numbers from 1 to 31."""
-    is_named_like_a_date = plain_name(table.reading.columns["time"]) in names_of_role("trace", "date").clear.split()
+    is_named_like_a_date = re.search("da(y|te|tum)", plain_name(table.reading.columns["time"]))
     return bool(is_named_like_a_date and seconds.min() >= 1 and seconds.max() <= 31 and (seconds % 1 == 0).all())
 
 

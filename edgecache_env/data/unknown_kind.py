@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_env.data import movement, sites
-from edgecache_env.data.column_names import LIKE_A_TIME
+from edgecache_env.data.column_names import LIKE_A_TIME, plain_name
 from edgecache_env.data.data_file import DataFile
-from edgecache_env.data.evidence import TIME, is_like
+from edgecache_env.data.evidence import WRITTEN_DATE, is_like, may_be_steps_of_users
 from edgecache_env.data.formats import format_of, read_table
 from edgecache_env.data.found_roles import FoundRoles
 from edgecache_env.data.loading import files_of, is_several, load, reader_of
@@ -78,7 +78,9 @@ class _Table:
         as_trace = self._fit("trace")
         is_sure_trace = isinstance(as_trace, FoundRoles) and not as_trace.guessed
         has_names = any(edges.header)
-        if has_names and not is_sure_trace:
+        # An edge's own `id` is no sign of requests, but a `key` or a `path` is.
+        may_be_trace = isinstance(as_trace, FoundRoles) and plain_name(as_trace.header[as_trace.roles["item"]]) != "id"
+        if has_names and not may_be_trace:
             return self._load("friendships")
         if is_sure_trace and not has_names:  # Any two columns pass for an edge list.
             return self._load("trace")
@@ -98,9 +100,9 @@ class _Table:
         is_list_of_sites = names_sites or ("cell" in as_sites.roles and not any(as_sites.header))
         if names_users or not is_list_of_sites:
             has_times = isinstance(as_movement, FoundRoles) and "time" in as_movement.roles
-            if names_users or has_times or movement.KIND.columns_named_like("time", names):
+            if has_times or movement.KIND.columns_named_like("time", names):
                 return self._load_movement()
-            if any(_may_be_time(as_sites, index) for index in as_sites.unused):
+            if names_users or _may_have_times(as_sites):
                 raise self._question("movement", as_movement)
 
         try:
@@ -150,5 +152,11 @@ def _as_error(fit: _Fit) -> EdgeCacheError:
     return fit
 
 
-def _may_be_time(found: FoundRoles, column: int) -> bool:
-    return bool(re.search(LIKE_A_TIME, found.header[column])) or is_like(found.rows, column, TIME)
+def _may_have_times(as_sites: FoundRoles) -> bool:
+    """Whether the columns that sites would leave unused hold dates, or numbers that are named or laid out as times."""
+    rows = as_sites.rows
+    for column in as_sites.unused:
+        is_named_so = re.search(LIKE_A_TIME, as_sites.header[column]) and is_like(rows, column, r"[\d.,]+")
+        if is_named_so or is_like(rows, column, WRITTEN_DATE):
+            return True
+    return may_be_steps_of_users(rows, as_sites.unused)

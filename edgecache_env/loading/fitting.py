@@ -173,13 +173,20 @@ def _fit_to_data(draft: Draft, sources: Settings, parts: Settings) -> Setup:
 def _slots_of_people(draft: Draft, people: People, most_recorded: int | None) -> int:
     """How many slots the people fill. Too few is an error, even for a preset's episode.
 
-    If that were cut to fit, the test people would decide how long a training episode is.
+    If that were cut to fit, the test people would decide how long a training episode is. For the same reason,
+    `slots="all"` goes by the other people wherever training can be played.
     """
     scenario = draft.scenario()
     parts = played_parts(scenario)
+    most_slots = min(people.most_slots(part, scenario.users) for part in parts)
+    wanted = scenario.slots
+    if draft.chosen.get("slots") == "all" and "train" in parts:
+        people.require_enough("validation", scenario.users, slots=1)
+        most_slots = min(people.most_slots(part, scenario.users) for part in ("train", "validation"))
+        wanted = most_slots
     for part in parts:
-        people.require_enough(part, scenario.users, slots=min(scenario.slots, most_recorded or scenario.slots))
-    return min(people.most_slots(part, scenario.users) for part in parts)
+        people.require_enough(part, scenario.users, slots=min(wanted, most_recorded or wanted))
+    return most_slots
 
 
 def _fit_area(

@@ -1,11 +1,20 @@
-"""Whether a policy can play a scenario at all. Most can play any; a factory says otherwise through two hooks."""
+"""Whether a policy can play a scenario at all. Most can play any; a factory says otherwise through two hooks.
 
+A policy that has learned from some training people is also marked with them, so that scoring can tell once it is made.
+"""
+
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.people import People
+from edgecache_env.policies.names import PolicyName, find_factory
+from edgecache_env.policies.options import reads_histories
 from edgecache_env.scenario.settings import Scenario
+
+_MARK = "_edgecache_training_people"
 
 
 def why_unfit(factory: Any, scenario: Scenario) -> str | None:
@@ -24,3 +33,41 @@ def refuse_unfit(factory: Any, options: Mapping[str, Any], scenario: Scenario, p
             "These weights were trained on another catalog, whose file numbers stand for other files. Play them with "
             "demand='histories' and the trace, files and trace_train_share of their training, or train them anew."
         )
+
+
+def is_handed_histories(policy: Any) -> bool:
+    """Whether a policy's name, class or function, or any in a dict of them, asks for the training people's requests."""
+    if isinstance(policy, Mapping):
+        return any(is_handed_histories(each) for each in policy.values())
+    return reads_histories(_factory_of(policy))
+
+
+def mark_training_people(made: object, source: Any, people: People | None) -> None:
+    """Note on a policy that it has learned from these training people, if its `source` says that it has."""
+    if people is None:
+        return
+    factory = _factory_of(source)
+    if is_handed_histories(source) or (hasattr(factory, "catalog_hash") and factory.catalog_hash()):
+        with suppress(AttributeError):  # Its class allows no further attribute.
+            setattr(made, _MARK, _identity_of(people))
+
+
+def knows_training_people(policy: object, people: People | None) -> bool:
+    """Whether a policy that is already made has learned from these training people. Any others are an error."""
+    mark = getattr(policy, _MARK, None)
+    if mark is not None and (people is None or mark != _identity_of(people)):
+        raise EdgeCacheError(
+            "This policy was made for another catalog or other training people. Make it for this scenario, "
+            "or pass its name or class."
+        )
+    return mark is not None
+
+
+def _identity_of(people: People) -> tuple[str, int]:
+    return people.catalog_hash, len(people.parts["train"])
+
+
+def _factory_of(policy: Any) -> Any:
+    if isinstance(policy, str | os.PathLike):
+        return find_factory(PolicyName.parse(os.fspath(policy)).base)
+    return policy

@@ -14,7 +14,7 @@ import gymnasium as gym
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.policies.context import PolicyContext, layers
 from edgecache_env.policies.copying import deep_copy
-from edgecache_env.policies.fitness import refuse_unfit
+from edgecache_env.policies.fitness import mark_training_people, refuse_unfit
 from edgecache_env.policies.foreign_classes import is_sb3_model
 from edgecache_env.policies.functions import FunctionPolicy, RestartingPolicy
 from edgecache_env.policies.names import ORACLE, PER_CELL, PolicyName, find_factory, is_per_cell_name
@@ -36,7 +36,10 @@ def make_policy(policy: Any, env: gym.Env[Any, Any], /, **options: Any) -> Polic
         env: an EdgeCache environment, wrapped or not.
         options: the policy's knobs; the defaults are those tuned for the scenario's id.
     """
-    return policy_for(policy, PolicyContext.from_env(env), options)
+    context = PolicyContext.from_env(env)
+    made = policy_for(policy, context, options)
+    mark_training_people(made, source=policy, people=context.people)
+    return made
 
 
 def policy_for(policy: Any, context: PolicyContext, options: Mapping[str, Any], per_cell: bool = False) -> Policy:

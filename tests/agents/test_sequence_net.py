@@ -69,6 +69,13 @@ def test_weights_are_refused_on_another_catalog(trained, settings):
         make_policy(trained, make(**settings))
 
 
+def test_it_is_not_scored_on_its_training_people(trained):
+    env = make(trace=ratings(), **SETTINGS)
+    for policy in (trained, make_policy(trained, env)):
+        with pytest.raises(EdgeCacheError, match="trace_split=test"):
+            evaluate(policy, env, seeds=1)
+
+
 def test_an_agent_that_treats_files_alike_plays_any_catalog_but_not_its_training_people(tmp_path):
     folder = train("dqn", "EdgeCache-v0", out=tmp_path, steps=4, trace=ratings(), **SHORT, **SETTINGS)
     assert evaluate(folder, seeds=1, trace=ratings(), **SETTINGS | {"files": 20}).part == "test"

@@ -14,10 +14,10 @@ from edgecache_baselines.base import Baseline
 from edgecache_baselines.knobs import Knob, knobs_of
 from edgecache_baselines.tuned import Tuned, key_of_class
 from edgecache_env import Scenario, evaluate, load_scenario
-from edgecache_env.benchmark.used_rows import is_handed_histories
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.sources import load_setup
 from edgecache_env.planning.payoffs import charges_for_fetching
+from edgecache_env.policies.fitness import is_handed_histories
 from edgecache_env.policies.names import PolicyName, find_factory, registered_policies
 from edgecache_env.scenario.ids import SHIFT_IDS, parent_of
 from edgecache_env.scenario.settings import FLAGSHIP

@@ -51,7 +51,11 @@ def fits(data: bytes) -> bool:
     """Whether the bytes support this format: they are whole ids, some of which come again."""
     first_ids = np.frombuffer(data, ">u4", count=min(len(data) // _RECORD.itemsize, _IDS_CHECKED))
     some_repeat = len(np.unique(first_ids)) < _MOST_FILES_PER_REQUEST * len(first_ids)
-    return len(data) % _RECORD.itemsize == 0 and some_repeat and not _is_something_else(first_ids)
+    if len(data) % _RECORD.itemsize or not some_repeat:
+        return False
+    high, low = np.divmod(first_ids, 2**16)
+    may_be_two_ids_each = np.median(high) > 0 and np.isin(high, low).mean() > 0.5  # of 16 bits
+    return not may_be_two_ids_each and not _is_something_else(first_ids)
 
 
 def _is_something_else(values: IntArray) -> bool:

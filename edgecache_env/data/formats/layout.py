@@ -233,7 +233,8 @@ class _LayoutSearch:
             known = self.kind.recognize_headerless(delimiter, _without_empty_last_columns(rows))
             if known is not None:
                 guessed = tuple(known.roles) if known.is_guess else ()
-                return known.name, FoundRoles(self.kind.setting, self.where, header, rows, known.roles, guessed)
+                found = FoundRoles(self.kind.setting, self.where, header, rows, known.roles, guessed, (known.doubt,))
+                return known.name, found
         return _format_name(delimiter), self.kind.find_roles(header, self.mapping, self.where, rows)
 
 

@@ -13,7 +13,8 @@ from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
 from edgecache_env.support.compiled import lean_kernel
 
 _SAME_MOMENT_SECONDS = 1e-6
-_MOST_STRETCHES_OF_A_SPAN = 1000  # that are offered between two points, which may lie years apart
+_NO_MOVE_M = 1e-12  # stands for 0 as a divisor
+_MOST_STRETCHES_OF_A_LEG = 1000  # that are offered between two points, which may lie years apart
 
 
 class Recorded:
@@ -98,21 +99,31 @@ def _has_someone(scenario: Scenario, movement: Movement, stretch: int) -> bool:
 
 
 def _stretches_near_area(movement: Movement, scenario: Scenario) -> IntArray:
-    """The stretches that have a point inside the area, or lie between two such points that follow each other."""
-    count = _stretches_in(movement, scenario)
-    stretch_seconds = scenario.slots * scenario.movement_step_seconds
-    stretch = ((movement.time - movement.time.min()) // stretch_seconds).astype(np.int64)
-    is_inside = np.asarray(((movement.positions >= 0) & (movement.positions <= scenario.area_m)).all(axis=1))
+    """The stretches during which some track is in the area, though perhaps only between two slots."""
+    # A *leg* runs from each point to the next. After a user's last point, or before a long gap, it has no length.
+    point = np.arange(len(movement.time))
+    goes_on = np.append(np.diff(movement.time) <= (scenario.movement_gap_seconds or np.inf), False)
+    goes_on[movement.starts[1:] - 1] = False
+    following = point + goes_on
+    enters, leaves = _shares_inside(movement.positions, movement.positions[following], scenario.area_m)
 
-    stays_inside = (
-        is_inside[:-1] & is_inside[1:] & (np.diff(movement.time) <= (scenario.movement_gap_seconds or np.inf))
-    )
-    stays_inside[movement.starts[1:-1] - 1] = False  # The next point is another user's.
-    first = stretch[is_inside]
-    last = np.where(np.append(stays_inside, False), np.roll(stretch, -1), stretch)[is_inside]
-    spans = np.unique(np.column_stack([first, np.minimum(last, first + _MOST_STRETCHES_OF_A_SPAN)]), axis=0)
-    stretches = np.unique(np.concatenate([[count], *(np.arange(begin, end + 1) for begin, end in spans)]))
-    return np.asarray(stretches[stretches < count])
+    start = movement.time - movement.time.min()
+    seconds = start[:, None] + (start[following] - start)[:, None] * np.column_stack([enters, leaves])
+    spans = seconds[enters <= leaves] // (scenario.slots * scenario.movement_step_seconds)
+    count = _stretches_in(movement, scenario)
+    stretches: set[int] = set()
+    for first, last in np.unique(spans.astype(np.int64), axis=0).tolist():
+        stretches.update(range(first, min(last + 1, first + _MOST_STRETCHES_OF_A_LEG, count)))
+    return np.array(sorted(stretches), np.int64)
+
+
+def _shares_inside(begin: FloatArray, end: FloatArray, side: float) -> tuple[FloatArray, FloatArray]:
+    """The shares of each straight leg at which it enters and leaves the area. If it misses, the first is the larger."""
+    step = np.where(end == begin, _NO_MOVE_M, end - begin)
+    at_borders = np.stack([-begin / step, (side - begin) / step])  # [borders, legs, axes]
+    enters = at_borders.min(axis=0).max(axis=1)
+    leaves = at_borders.max(axis=0).min(axis=1)
+    return np.clip(enters, 0, 2), np.clip(leaves, -1, 1)
 
 
 def count_stretches(setup: Setup) -> int | None:

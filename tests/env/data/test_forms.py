@@ -345,8 +345,10 @@ def test_a_scenario_file_may_give_its_version_as_text(saved):
     assert load_scenario(saved('version = "1"\nusers = 12', "s.toml")).users == 12
 
 
-def test_the_advice_names_the_one_column_that_is_named_like_a_time(saved):
-    assert "time = 1}" in question(saved(lines("op_time,key", "1,a", "2,a")), "trace")
+def test_the_advice_names_a_time_only_by_both_its_name_and_its_values(saved):
+    assert "time = 1}" in question(saved(lines("op_time,item", f"{T},a", f"{T + 1},a")), "trace")
+    for name, value in (("watch_time", 35), ("release_date", "1999-01-01"), ("osm_id", T), ("ip", "10.0.3.4")):
+        assert "time = N}" in question(saved(lines(f"{name},item", f"{value},a")), "trace")
 
 
 def test_a_stray_token_among_users_is_warned_of(saved):

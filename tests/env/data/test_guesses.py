@@ -58,6 +58,7 @@ def walk(row, users=2, points=6):
         (lines("id,time,x,y", *walk("{u},{s}0,{s}0,{u}0")), "movement"),
         (MOVEMENT["tracked.csv"].replace(";time;", ";recorded_at;"), "movement"),
         (lines(*walk("{u},2023-03-15 12:0{s}:00,116.51{s}0,39.9200,4.5")), "movement"),
+        (lines(*(f"{n % 2}\t{n % 3}\t1\t{T + 60 * n}" for n in range(6))), "trace"),
         (lines("u,v", "1,2", "2,3"), "friendships"),
         (lines("1 2 0.5", "2 3 1.5", "3 1 2"), "friendships"),
     ],
@@ -76,7 +77,9 @@ def test_a_guess_loads_with_a_warning_whose_setting_confirms_it(content, kind, r
         lines(*(f"{n % 2 + 1}\t{n % 3 + 10}\t4\t{T + 60 * n}" for n in range(6))),
         lines(*(f"{n % 2 + 1}::{n % 3 + 10}::4::{T + 60 * n}" for n in range(6))),
         lines("id,lat,lon", "1,52.5,13.4", "2,52.501,13.4"),
-        lines("source,target", "a,b", "b,c"),
+        lines("timezone,phone,ip,lat,lon", f"CET,{T},10.0.3.4,52.5,13.4", f"CET,{T + 7},10.0.3.5,52.501,13.4"),
+        lines(*(f"LTE,262,1,{n},{n % 2},0,13.40{n},52.5,1000,5,1,{T},{T},0" for n in range(6))),
+        lines("id,source,target", "1,a,b", "2,b,c"),
     ],
 )
 def test_clear_names_and_well_known_layouts_are_silent(content, read):
@@ -101,6 +104,34 @@ def test_an_unnamed_column_of_dates_is_asked_about_and_the_other_columns_are_lis
 def test_unused_times_that_are_in_order_change_nothing_and_so_only_warn(read):
     with pytest.warns(DataWarning, match="column 1 looks like a time"):
         assert read(lines(*(f"{T + n},{n % 2}" for n in range(6))), trace_columns={"item": 2})["requests"] == 6
+
+
+def test_an_unnamed_column_is_asked_about_only_if_it_may_be_a_time_that_reorders_the_rows(read, asked):
+    item = {"trace_columns": {"item": 2}}
+    assert read(lines(*(f"10.0.{n % 3}.4,/a{n % 2}" for n in range(6))), **item)["requests"] == 6
+    with pytest.warns(DataWarning, match="looks like a time"):
+        read(lines("30.09.2020,a", "01.10.2020,b", "13.10.2020,a"), **item)
+    assert "time = N" in asked(lines(*(f"{128166372003061629 - n},a" for n in range(3))), **item)
+
+
+def test_a_guessed_time_of_plain_numbers_beside_dates_is_asked_about(asked):
+    assert "time = N" in asked(lines("item,seconds,started_at", "a,95,2023-03-15 12:00", "b,40,2023-03-15 12:05"))
+
+
+def test_a_name_that_only_starts_like_a_measurement_may_be_the_user(asked):
+    assert "user = N" in asked(lines("velo_id,time,lat,lon", *walk("{u},{n}0,52.50{s},13.4")))
+
+
+def test_advice_repeats_what_the_user_gave(read):
+    with pytest.warns(DataWarning, match='{time = "", user = 1, item = 2}'):
+        read(lines("who,key,when", "1,a,5", "1,a,3"), trace_columns={"time": "", "user": "who"})
+
+
+def test_an_edge_that_may_be_a_header_is_warned_of(read):
+    with pytest.warns(DataWarning, match="is taken for a friendship"):
+        assert read(lines("hero,rival", "ann,bo", "bo,cy"), "friendships")["users"] == 5
+    named = {"user": "hero", "friend": "rival"}
+    assert read(lines("hero,rival", "ann,bo", "bo,cy"), friendships_columns=named)["users"] == 3
 
 
 def test_every_format_lists_what_it_does_not_use(read):
@@ -141,7 +172,7 @@ AT_A_STOP = lines("trip,time,lon,lat,speed", *walk("{u},2023-03-15 12:0{s}:00,13
         (AT_A_STOP, "which column is the user.*user = N", {"user": "trip"}),
         (
             lines("cab,when,lat,lon", *walk("{u},2023-03-1{s},52.50{s},13.4")),
-            "time = 2, user = N",
+            "time = N, user = N",
             {"user": 1, "time": 2},
         ),
     ],
@@ -183,6 +214,9 @@ def test_a_row_number_is_not_taken_for_a_raters_id(asked):
         lines("user,item,time,lat,lon", *walk("{u},{u},{s}0,52.50{s},13.4")),
         lines("name,opened,lat,lon", "a,2020-01-01,52.5,13.4", "b,2021-01-01,52.501,13.4"),
         FRAMES,
+        FRAMES.replace("frame,id", "step,agent"),
+        lines("device_id,lat,lon", "1,52.5,13.4", "2,52.501,13.4"),
+        lines("time,src,dst,key", f"{T},1,2,a", f"{T},2,3,a"),
     ],
 )
 def test_at_a_doubt_about_the_kind_inspect_asks_for_it(content, asked):
@@ -228,6 +262,7 @@ def test_a_format_or_skipping_is_offered_only_where_the_bytes_support_it(asked, 
     assert "trace_format" not in asked(
         lines("This is not a table at all", "It is only a few words of prose, no more"), "trace"
     )
+    assert "trace_format" not in asked(np.random.default_rng(0).integers(1, 12, 400).astype(">u2").tobytes())
     two_faults = lines("time,item,size", *[f"{T},a,5"] * 4, *[f"{T},,5"] * 2, *[f"{T},a,x"] * 3)
     assert "bad_rows" not in asked(two_faults)
 
@@ -291,6 +326,13 @@ def test_a_seed_whose_stretch_is_empty_plays_another_and_the_others_keep_theirs(
     own = {3: list(range(10, 20)), 4: list(range(20, 30)), 7: [50, 51, 52, 53]}
     assert {seed: places(seed) for seed in own} == own
     assert all(places(seed) in own.values() for seed in range(12))
+
+
+def test_someone_who_only_crosses_the_area_between_two_points_is_found():
+    crossing = pd.DataFrame([("a", 0, -5000), ("a", 50, 5000)], columns=["user", "time", "x"]).assign(y=0)
+    with pytest.warns(DataWarning, match="almost no user is in reach"):  # It goes by the recorded points.
+        result = evaluate("lru", seeds=5, movement=crossing, sites=pd.DataFrame({"x": [0], "y": [0]}), **CROPPED)
+    assert [episode.requests for episode in result.episodes] == [3] * 5  # at 24, 25 and 26 s
 
 
 def test_seeds_that_play_one_stretch_count_once_and_the_run_verifies(edgecache, tmp_path):

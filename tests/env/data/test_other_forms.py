@@ -58,7 +58,7 @@ TRIPS = lines(
     f"b,{T + 600},[]",
 )
 HASHED_IDS = np.array([2**63 + 0x1F3A5C7E9B2D4F61 * (n % 5 + 1) % 2**62 for n in range(30)], ">u8").tobytes()
-# By recipe: the file's name, its content, its kind, the settings with which it is refused by name, and the right result.
+# By recipe: the file's name, content and kind, the settings with which it is refused by name, and the right result.
 CASES = {
     "GPX": (
         "track.gpx",

@@ -149,8 +149,25 @@ def test_elsewhere_histories_is_an_ordinary_option_or_a_clear_error():
 
 @pytest.mark.parametrize("split", ["all", "train"])
 def test_a_policy_is_not_scored_on_the_people_that_it_has_read(split):
-    with pytest.raises(EdgeCacheError, match="handed the training people's requests"):
+    with pytest.raises(EdgeCacheError, match="knows the training people's requests"):
         evaluate("item-neighbors", seeds=1, trace=ratings(), trace_split=split, **SIZES)
+
+
+def test_a_policy_that_is_already_made_is_checked_too():
+    env = make(trace=ratings(), **SIZES)
+    policy = make_policy("item-neighbors", env)
+    assert evaluate(policy, env, TEST_SEEDS[:1]).part == "test"
+    with pytest.raises(EdgeCacheError, match="knows the training people's requests"):
+        evaluate(policy, env, seeds=1)
+    for other in (SIZES | {"trace": ratings(), "trace_train_share": 0.4}, {"users": 4, "files": 30}):
+        with pytest.raises(EdgeCacheError, match="another catalog or other training people"):
+            evaluate(policy, seeds=1, **other)
+
+
+def test_the_test_people_do_not_decide_the_longest_episode():
+    envs = [make(trace=frame, **SIZES | {"slots": "all"}) for frame in (ratings(), with_other_test_people(ratings()))]
+    assert envs[0].scenario.slots == envs[1].scenario.slots
+    assert played(envs[0], SEEDS["validation"]) == played(envs[1], SEEDS["validation"])
 
 
 def test_the_test_peoples_rows_change_no_catalog_model_or_training_episode():

@@ -19,7 +19,7 @@ from edgecache_env.benchmark.yardsticks import yardsticks
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import load_setup
-from edgecache_env.policies.fitness import refuse_unfit, why_unfit
+from edgecache_env.policies.fitness import may_refuse, refuse_unfit, why_unfit
 from edgecache_env.policies.making import make_policy
 from edgecache_env.policies.names import PolicyName, find_factory, is_module_name, registered_policies
 from edgecache_env.policies.options import option_values, split_options
@@ -38,7 +38,7 @@ def quick_policies(scenario: Scenario | None = None) -> list[str]:
     names = []
     for name in registered_policies():
         factory = find_factory(name)
-        plays = not hasattr(factory, "refusal") if scenario is None else not why_unfit(factory, scenario)
+        plays = not may_refuse(factory) if scenario is None else not why_unfit(factory, scenario)
         if plays and getattr(factory, "quick", True):
             names.append(name)
     return names

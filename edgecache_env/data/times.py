@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from edgecache_env.data import suspicion
 from edgecache_env.data.column_names import plain_name, unit_in_name
 from edgecache_env.data.dates import days_from_date_columns, microseconds_from_text
+from edgecache_env.data.evidence import TIME_OF_DAY
 from edgecache_env.data.table import ArrowArray, RoleTable
 from edgecache_env.data.values import cast_or_none, is_text, plain_column, read_numbers
 from edgecache_env.scenario.settings import Scenario
@@ -33,7 +34,6 @@ _MEDIAN_ROWS = 1000  # about how many rows, evenly spread, give the median time
 _OTHER_UNIT_FACTOR = 30  # A time this many times above or below the median is taken to be in another unit.
 
 _EXAMPLE_ROWS = 25  # how many of the first rows show the way in which the times are written
-_TIME_OF_DAY = r"(?i)\d{1,2}:[\d:.,]+\s*([ap]m)?"  # 20:15:00 or 8:15 pm
 _NUMBER = r"[-+\d.,eE]*"
 # Something that a date or a time of day has, and a number has not.
 _SIGN_OF_A_DATE = (
@@ -80,7 +80,7 @@ def read_times(table: RoleTable, options: Scenario) -> Times:
         return _from_numbers(table, options)
 
     example = _typical_text(column)
-    if re.fullmatch(_TIME_OF_DAY, example):
+    if re.fullmatch(TIME_OF_DAY, example):
         return _from_times_of_day(table, column, options.date_order)
     # Compact dates are numbers too, and a user who gives a unit means them as numbers.
     if not options.time_unit and _are_compact_dates(column, example):

@@ -82,7 +82,7 @@ class _Table:
         may_be_trace = isinstance(as_trace, FoundRoles) and plain_name(as_trace.header[as_trace.roles["item"]]) != "id"
         if has_names and not may_be_trace:
             return self._load("friendships")
-        if is_sure_trace and not has_names:  # Any two columns pass for an edge list.
+        if is_sure_trace and not has_names:  # Its sizes are no weights of edges.
             return self._load("trace")
         raise self._question("trace", as_trace)
 

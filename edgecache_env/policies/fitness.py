@@ -19,7 +19,12 @@ _MARK = "_edgecache_training_people"
 
 def why_unfit(factory: Any, scenario: Scenario) -> str | None:
     """The reason that a policy's factory gives for not playing a scenario, or None if it plays it."""
-    return factory.refusal(scenario) if hasattr(factory, "refusal") else None
+    return factory.refusal(scenario) if may_refuse(factory) else None
+
+
+def may_refuse(factory: Any) -> bool:
+    """Whether a policy's factory plays only some kinds of scenario."""
+    return callable(getattr(factory, "refusal", None))
 
 
 def refuse_unfit(factory: Any, options: Mapping[str, Any], scenario: Scenario, people: People | None) -> None:
@@ -27,7 +32,7 @@ def refuse_unfit(factory: Any, options: Mapping[str, Any], scenario: Scenario, p
     reason = why_unfit(factory, scenario)
     if reason:
         raise EdgeCacheError(reason)
-    trained_for = factory.catalog_hash(**options) if hasattr(factory, "catalog_hash") else None
+    trained_for = _catalog_hash(factory, options)
     if trained_for and (people is None or people.catalog_hash != trained_for):
         raise EdgeCacheError(
             "These weights were trained on another catalog, whose file numbers stand for other files. Play them with "
@@ -46,8 +51,7 @@ def mark_training_people(made: object, source: Any, people: People | None) -> No
     """Note on a policy that it has learned from these training people, if its `source` says that it has."""
     if people is None:
         return
-    factory = _factory_of(source)
-    if is_handed_histories(source) or (hasattr(factory, "catalog_hash") and factory.catalog_hash()):
+    if is_handed_histories(source) or _catalog_hash(_factory_of(source), options={}):
         with suppress(AttributeError):  # Its class allows no further attribute.
             setattr(made, _MARK, _identity_of(people))
 
@@ -61,6 +65,10 @@ def knows_training_people(policy: object, people: People | None) -> bool:
             "or pass its name or class."
         )
     return mark is not None
+
+
+def _catalog_hash(factory: Any, options: Mapping[str, Any]) -> str | None:
+    return factory.catalog_hash(**options) if callable(getattr(factory, "catalog_hash", None)) else None
 
 
 def _identity_of(people: People) -> tuple[str, int]:

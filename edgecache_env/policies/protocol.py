@@ -20,7 +20,8 @@ class Policy(Protocol):
     - With `demand="histories"`, a parameter named `histories` is given the training people's requests: a tuple with an
       array of file numbers for each person, in which −1 is a file outside the catalog.
     - `refusal(scenario)` says why it cannot play a scenario, which a default run then respects, or returns None.
-    - `catalog_hash(**options)` names the one catalog of histories that its weights fit, or is None if they fit any.
+    - `catalog_hash(**options)`, which must also work without options, names the one catalog of histories that its
+      weights fit, or is None if they fit any.
     - `defaults(scenario)` returns a dict of options. They count before the defaults in the factory's signature.
     - `knobs` is a dict of the values that `edgecache tune` should try for some options, by name.
     - `earlier_options()` returns a value for each option that was added after a release. A stored run that does not

@@ -14,9 +14,10 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from edgecache_agents.dqn.player import DROP, KEEP, QNetwork, as_scores, cell_players, sizes_in, states_of
+from edgecache_agents.dqn.player import DROP, KEEP, QNetwork, cell_players, sizes_in, states_of
 from edgecache_agents.learner import BYTES_PER_REQUEST, Learner, descend, linear_decay, set_learning_rate
 from edgecache_agents.mappo.cell_envs import CellEnvs
+from edgecache_agents.mappo.player import in_action_range
 from edgecache_agents.networks import seeded_torch
 from edgecache_agents.off_policy import ReplayBuffer, follow
 from edgecache_env.loading.setup import Setup
@@ -115,7 +116,7 @@ class DQNLearner(Learner):
         choice = self._coming[turn]
         shortlist = envs.known.shortlist
 
-        scores = as_scores(choice.worth.cpu().numpy())
+        scores = in_action_range(choice.worth.cpu().numpy())
         draw = self._rng.random(scores.shape)
         scores[draw < epsilon] = 1  # Half of the random actions keep, and half drop.
         scores[draw < epsilon / 2] = -1

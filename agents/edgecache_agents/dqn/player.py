@@ -1,13 +1,11 @@
 """The Q-network, and the trained agent: the same network in every cell, each with a memory of its own."""
 
-from copy import deepcopy
-
-import numpy as np
 import torch
 from torch import Tensor, nn
 
 from edgecache_agents.inputs import InputGroup, NamedInputs
-from edgecache_agents.mappo.features import FEATURES, CellMemory
+from edgecache_agents.mappo.features import FEATURES, CellFeatures
+from edgecache_agents.mappo.player import CellPlayer
 from edgecache_agents.networks import keeping_torch_rng, perceptron
 from edgecache_env import Scenario
 from edgecache_env.planning.payoffs import charges_for_fetching
@@ -61,43 +59,26 @@ def states_of(scenario: Scenario, file_features: FloatArray, capacity_files: Flo
     return STATE.stack(values, file_features.shape[:2], axis=2)
 
 
-def as_scores(worth: Array) -> Array:
-    """The copies' worth in the action's range, −1 to 1, with the same order and sign."""
-    return np.asarray(worth / (1 + np.abs(worth)))
-
-
-class CellPlayer:
+class QPlayer(CellPlayer):
     """The policy of one cell. It keeps the files that gain most by being kept, as far as they fit and gain at all."""
 
+    _actor: QNetwork
+
     def __init__(self, scenario: Scenario, network: QNetwork) -> None:
-        self._scenario = scenario
-        self._network = network
+        super().__init__(scenario, network)
         units = Units.of(scenario)
         self._capacity_in_sizes = units.capacity / units.size
-        self.reset()
 
-    def __deepcopy__(self, memo: dict[int, object]) -> "CellPlayer":
-        twin = CellPlayer(self._scenario, self._network)  # The network never changes, so the cells can share it.
-        twin._memory = deepcopy(self._memory, memo)
-        return twin
-
-    def reset(self, seed: int | None = None) -> None:
-        self._memory = CellMemory(self._scenario, cells=1)
-
-    def act(self, observation: Observation) -> Array:
-        known = self._memory.observe({name: array[None] for name, array in observation.items()})
+    def _scores(self, known: CellFeatures, observation: Observation) -> Tensor:
         capacity_files = self._capacity_in_sizes * observation["capacity"][None] / observation["file_size"].mean()
-        states = states_of(self._scenario, known.of_shortlist(), capacity_files)
-        worth = self._network.worth_of_room(torch.from_numpy(states[0]).double())
-        action = np.zeros(self._scenario.files, np.float32)
-        action[known.shortlist[0]] = as_scores(worth.numpy())
-        return action
+        (states,) = states_of(self._scenario, known.of_shortlist(), capacity_files)
+        return self._actor.worth_of_room(torch.from_numpy(states).double())
 
 
-def cell_players(scenario: Scenario, weights: dict[str, Tensor]) -> dict[str, CellPlayer]:
+def cell_players(scenario: Scenario, weights: dict[str, Tensor]) -> dict[str, QPlayer]:
     """The agent as a per-cell policy: a player for each cell, by the cell's name."""
     with keeping_torch_rng():
         network = QNetwork()
     network.load_state_dict(weights)
     network.double().requires_grad_(requires_grad=False)
-    return {cell_name: CellPlayer(scenario, network) for cell_name in LocalViews(scenario).agents}
+    return {cell_name: QPlayer(scenario, network) for cell_name in LocalViews(scenario).agents}

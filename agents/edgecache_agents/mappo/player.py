@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from edgecache_agents.mappo.features import FEATURES, CellMemory
+from edgecache_agents.mappo.features import FEATURES, CellFeatures, CellMemory
 from edgecache_agents.networks import frozen, perceptron
 from edgecache_agents.weights import Weights
 from edgecache_env import Scenario
@@ -38,7 +38,7 @@ class CellPlayer:
         self.reset()
 
     def __deepcopy__(self, memo: dict[int, object]) -> "CellPlayer":
-        twin = CellPlayer(self._scenario, self._actor)  # The actor never changes, so the cells can share it.
+        twin = type(self)(self._scenario, self._actor)  # The actor never changes, so the cells can share it.
         twin._memory = deepcopy(self._memory, memo)
         return twin
 
@@ -47,10 +47,19 @@ class CellPlayer:
 
     def act(self, observation: Observation) -> Array:
         known = self._memory.observe({name: array[None] for name, array in observation.items()})
-        scores = self._actor(torch.from_numpy(known.of_shortlist()[0]).double()).numpy()
         action = np.zeros(self._scenario.files, np.float32)
-        action[known.shortlist[0]] = scores / (1 + np.abs(scores))  # into the action's range, −1 to 1
+        action[known.shortlist[0]] = in_action_range(self._scores(known, observation).numpy())
         return action
+
+    def _scores(self, known: CellFeatures, observation: Observation) -> Tensor:
+        """The score of each shortlisted file, [listed]."""
+        scores: Tensor = self._actor(torch.from_numpy(known.of_shortlist()[0]).double())
+        return scores
+
+
+def in_action_range(scores: Array) -> Array:
+    """Scores between −1 and 1, with the same order and sign."""
+    return np.asarray(scores / (1 + np.abs(scores)))
 
 
 def cell_players(scenario: Scenario, weights: Weights) -> dict[str, CellPlayer]:

@@ -153,6 +153,8 @@ def test_a_typed_time_of_day_takes_its_date_and_a_bare_number_says_that_it_does_
     days = [datetime.date(2023, 3, day) for day in (2, 1)]
     table = pa.table({"date": days, "time": [datetime.time(9), datetime.time(10)], "item": ["a", "b"]})
     assert np.ptp(read_trace(table).time) == 23 * 3600
+    zoned = lines("date,time,item", "2023-03-02,09:00+01:00,a", "2023-03-01,10:00+01:00,b")
+    assert read(zoned)["span_seconds"] == 23 * 3600
     with pytest.warns(DataWarning, match="'date' is not used"):
         read(lines("date,time,item", "2023-03-02,90000,a", "2023-03-01,100000,a"))
 

@@ -78,13 +78,15 @@ def test_a_killed_run_resumes_with_no_row_lost_or_doubled(whole, edgecache, tmp_
 
 
 def test_a_run_that_fills_the_disk_says_so_and_resumes(whole, edgecache, tmp_path):
+    most_bytes = (whole / "manifest.json").stat().st_size + 100  # enough for the manifest, but not for all the rows
+
     def limit_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (4500, 4500))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most_bytes, most_bytes))
 
     process = start(*RUN, "--out", tmp_path, preexec_fn=limit_files, stderr=subprocess.PIPE, text=True)
     message = process.communicate()[1]
     assert (process.returncode, "File too large" in message, "Traceback" in message) == (2, True, False)
-    assert not (tmp_path / "episodes.csv").read_text().endswith("\n")
+    assert (tmp_path / "episodes.csv").stat().st_size == most_bytes
     assert edgecache(*RUN, "--out", tmp_path)[0] == 0
     assert scores(tmp_path) == scores(whole)
 

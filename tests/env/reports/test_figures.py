@@ -124,7 +124,8 @@ def test_the_overview_has_every_policy_on_every_scenario_by_kind(official):
         [label.get_text() for label in plot.get_yticklabels()],
         pd.read_csv(ROOT / "docs/leaderboard/episodes.csv"),
     )
-    means = rows.pivot_table("delay_saved", "policy", "scenario").rename({"mappo": "mappo (per cell)"})
+    labels = {name: f"{name} (per cell)" for name in ("mappo", "dqn")}
+    means = rows.pivot_table("delay_saved", "policy", "scenario").rename(labels)
     expected = means.loc[names, list(official[0].scenarios)].to_numpy().ravel()
     assert sorted(names) == sorted(means.index)
     assert [float(text.get_text().replace("–", "nan")) for text in plot.texts] == pytest.approx(

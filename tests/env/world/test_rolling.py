@@ -112,6 +112,9 @@ def test_the_demand_entries_start_afresh_and_stay_over_their_largest():
         np.testing.assert_allclose(view.observation["cell_demand"][0], counts / counts.max(), rtol=1e-5)
 
 
+LEAST_EXPLORING = {"thompson": {"prior": 1e5}, "epsilon-greedy": {"epsilon": 0}, "cucb": {"exploration": 0}}
+
+
 @pytest.mark.parametrize("name", quick_policies())
 @pytest.mark.parametrize("changes", [{}, {"fetching": "queued", "backhaul_seconds": 30}], ids=["instant", "queued"])
 def test_no_policy_remembers_the_file_that_had_a_number_before(name, changes):
@@ -127,6 +130,8 @@ def test_no_policy_remembers_the_file_that_had_a_number_before(name, changes):
     }
     env = make(SINGLE, **scenario, fetch_cost=0, **changes)
     options = {"half_life": 1e9} if "half_life" in vars(make_policy(name, env)) else {}
+    if name in LEAST_EXPLORING:  # A blind bandit need never find the new favorite.
+        options |= LEAST_EXPLORING[name] | {"sees_misses": True, "period": 1}
     views = list(snapshots(env, policy=make_policy(name, env, **options)))
     assert not any((view.wanted & (view.observation["file_known"] == 0)).any() for view in views)
     favorite = views[-1].requests.served_file[1]

@@ -32,6 +32,8 @@ _BYTE_ORDER_MARKS = {
 _HEAD_BYTES = 4096  # how much of a file shows its encoding
 _LEAST_SHARE_OF_NULS_IN_UTF16 = 0.3  # Text that is all ASCII has 0.5.
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19\x1b]")  # those that no text has
+_PRINTABLE_BYTE = re.compile(rb"[ -~\s]")
+_LEAST_SHARE_PRINTABLE = 0.8  # Random bytes have 0.4.
 _DOS_END_OF_FILE = b"\x1a"
 # Bytes that are not UTF-8 are read as Windows-1252 with its gaps filled, so that in any code page ids stay distinct.
 # The keys are the code points that Python's "surrogateescape" gives to such bytes.
@@ -127,6 +129,13 @@ def to_utf8(data: bytes) -> bytes | None:
     if _CONTROL_CHARACTER.search(start):
         return None
     return text.removesuffix(_DOS_END_OF_FILE)
+
+
+def is_mostly_printable(data: bytes) -> bool:
+    """Whether the data starts like text, but for a few control characters. Binary ids are full of those."""
+    head = data[:_HEAD_BYTES]
+    printable = len(_PRINTABLE_BYTE.findall(head))
+    return printable > _LEAST_SHARE_PRINTABLE * len(head)
 
 
 def _marked_encoding(head: bytes) -> str | None:

@@ -14,6 +14,7 @@ from edgecache_env.data.data_file import ClaimStrength, DataFile
 from edgecache_env.data.other_forms import refuse_other_form
 from edgecache_env.data.roles import TableKind
 from edgecache_env.data.table import RoleTable
+from edgecache_env.data.text import is_mostly_printable
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 
@@ -73,6 +74,8 @@ def read_table(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     if best_for_kind is not None:
         table: RoleTable = best_for_kind.read(file, kind, options)
         return table
+    if file.is_binary and is_mostly_printable(file.data):
+        raise EdgeCacheError(f"{file.path} is text with control characters, such as a terminal's colors. Remove them.")
     if kind.setting == "trace" and options.trace_format == "auto" and file.is_binary:
         fitting = [name for name, module in _FORCED_FORMATS.items() if _module(module).fits(file.data)]
         way_on = f" Its bytes would fit trace_format={' or trace_format='.join(fitting)}." if fitting else ""

@@ -257,6 +257,11 @@ def test_other_binary_ids_are_never_read_or_offered_as_int32(dtype, asked):
     assert "is not int32-be" in asked(content, trace_format="int32-be")
 
 
+def test_text_with_a_terminals_colors_is_offered_no_binary_format(asked):
+    message = asked(b"time,item\n" + b"1600000000,\x1b[31mnews\x1b[0m\n" * 6, "trace")
+    assert ("control characters" in message, "trace_format" in message) == (True, False)
+
+
 def test_a_format_or_skipping_is_offered_only_where_the_bytes_support_it(asked, read):
     assert re.findall(r"trace_format=([\w-]+)", asked(SMALL_IDS.astype(">u4").tobytes())) == ["int32-be"]
     assert read(SMALL_IDS.astype(">u4").tobytes(), trace_format="int32-be")["files"] == 6

@@ -29,7 +29,7 @@ def hit_ratios(name):
 
 
 def print_table():
-    names = ["sequence-net", NEIGHBORS, POPULARITY, *quick_policies(), "local-search"]
+    names = ["sequence-net", NEIGHBORS, POPULARITY, *quick_policies(), "local-search", "optimal"]
     scores = {name: hit_ratios(name) for name in dict.fromkeys(names)}
     print("| Policy | Hit ratio | Lead of `item-neighbors`, in points |\n|---|---|---|")
     for name in sorted(scores, key=lambda name: -scores[name].mean()):

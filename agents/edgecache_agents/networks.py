@@ -4,14 +4,17 @@ The agents' networks share their weights over files, cells and communities, and 
 scaled by fixed rules, so a weights file needs no statistics beside it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from itertools import pairwise
+from typing import TypeVar
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
 from edgecache_agents.weights import Weights
+
+Network = TypeVar("Network", bound=nn.Module)
 
 
 def perceptron(*widths: int) -> nn.Sequential:
@@ -38,9 +41,12 @@ def seeded_torch(seed: int) -> Iterator[None]:
         yield
 
 
-def frozen(build: Callable[[], nn.Module], weights: Weights) -> nn.Module:
+def frozen(build: Callable[[], Network], weights: Weights | Mapping[str, Tensor]) -> Network:
     """A network for acting. It runs in float64, so that its outputs rounded to float32 are the same on any machine."""
     with keeping_torch_rng():
         network = build()
-    weights.fill(network)
+    if isinstance(weights, Weights):
+        weights.fill(network)
+    else:
+        network.load_state_dict(weights)
     return network.double().eval().requires_grad_(requires_grad=False)

@@ -43,7 +43,10 @@ def question(
             ', where N is a column\'s number or its name in quotes, or "" if there is none. '
             f"On the command line, each is like --set {setting}_columns.{open_roles[0]}=<N>"
         )
-    return f"{text}.{f' {more}' if more else ''}{show_rows(rows)}"
+    text += "."
+    if more:
+        text += f" {more}"
+    return text + show_rows(rows)
 
 
 def as_setting(setting: str, roles: Proposal) -> str:

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from edgecache_agents.inputs import InputGroup, NamedInputs
 from edgecache_agents.mappo.features import FEATURES, CellFeatures
 from edgecache_agents.mappo.player import CellPlayer
-from edgecache_agents.networks import keeping_torch_rng, perceptron
+from edgecache_agents.networks import frozen, perceptron
 from edgecache_env import Scenario
 from edgecache_env.planning.payoffs import charges_for_fetching
 from edgecache_env.scenario.units import Units
@@ -77,8 +77,5 @@ class QPlayer(CellPlayer):
 
 def cell_players(scenario: Scenario, weights: dict[str, Tensor]) -> dict[str, QPlayer]:
     """The agent as a per-cell policy: a player for each cell, by the cell's name."""
-    with keeping_torch_rng():
-        network = QNetwork()
-    network.load_state_dict(weights)
-    network.double().requires_grad_(requires_grad=False)
+    network = frozen(QNetwork, weights)
     return {cell_name: QPlayer(scenario, network) for cell_name in LocalViews(scenario).agents}

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from edgecache_agents.networks import keeping_torch_rng
+from edgecache_agents.networks import frozen
 from edgecache_agents.sequence_net.network import Memory, SequenceNet
 from edgecache_baselines import FetchAwareGreedy
 from edgecache_env import Scenario, Snapshot
@@ -83,16 +83,9 @@ class SequenceNetPlayer(FetchAwareGreedy):
     """
 
     def __init__(self, scenario: Scenario, weights: Sequence[dict[str, Tensor]]) -> None:
-        self._networks = [_for_acting(scenario.files, tensors) for tensors in weights]
+        self._networks = [frozen(lambda: SequenceNet(scenario.files), tensors) for tensors in weights]
         super().__init__(scenario)
 
     def reset(self, seed: int | None = None) -> None:
         super().reset(seed)
         self.estimator = SequencePredictor(self._networks, self.scenario.users)
-
-
-def _for_acting(files: int, tensors: dict[str, Tensor]) -> SequenceNet:
-    with keeping_torch_rng():
-        network = SequenceNet(files)
-    network.load_state_dict(tensors)
-    return network.double().requires_grad_(requires_grad=False)

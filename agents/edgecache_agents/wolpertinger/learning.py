@@ -17,8 +17,8 @@ from edgecache_agents.networks import seeded_torch
 from edgecache_agents.off_policy import ReplayBuffer, follow
 from edgecache_agents.wolpertinger.cache import NO_FILE, WindowedCache
 from edgecache_agents.wolpertinger.network import ActorCritic, WolpertingerPlayer
-from edgecache_agents.wolpertinger.scope import room_in_files, why_not
-from edgecache_env import EdgeCacheEnv, EdgeCacheError, Scenario
+from edgecache_agents.wolpertinger.scope import require_playable, room_in_files
+from edgecache_env import EdgeCacheEnv, Scenario
 from edgecache_env.loading.setup import Setup
 from edgecache_env.seeds import episode_seed
 from edgecache_env.support.arrays import FloatArray, IntArray
@@ -63,9 +63,7 @@ class WolpertingerLearner(Learner):
 
     def __init__(self, setups: Sequence[Setup], seed: int, device: str) -> None:
         for setup in setups:
-            reason = why_not(setup.scenario)
-            if reason:
-                raise EdgeCacheError(reason)
+            require_playable(setup.scenario)
         self.settings = SETTINGS
         self._device = device
         self._rng = np.random.default_rng(seed)

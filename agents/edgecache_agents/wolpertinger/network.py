@@ -5,9 +5,10 @@ import math
 import torch
 from torch import Tensor, nn
 
-from edgecache_agents.networks import keeping_torch_rng, perceptron
+from edgecache_agents.learner import tensors_under
+from edgecache_agents.networks import frozen, perceptron
 from edgecache_agents.wolpertinger.cache import WINDOWS, WindowedCache
-from edgecache_agents.wolpertinger.scope import room_in_files, why_not
+from edgecache_agents.wolpertinger.scope import require_playable, room_in_files
 from edgecache_env import EdgeCacheError, Scenario
 from edgecache_env.support.arrays import Array, Observation
 
@@ -76,9 +77,7 @@ class WolpertingerPlayer:
     """The trained agent. `weights` has an `ActorCritic` for each size of cache that it was trained on."""
 
     def __init__(self, scenario: Scenario, weights: dict[str, Tensor]) -> None:
-        reason = why_not(scenario)
-        if reason:
-            raise EdgeCacheError(reason)
+        require_playable(scenario)
         room = room_in_files(scenario)
         rooms = sorted({int(name.partition(".")[0]) for name in weights})
         if room not in rooms:
@@ -86,12 +85,7 @@ class WolpertingerPlayer:
                 f"These wolpertinger weights are for room for {' or '.join(map(str, rooms))} files, not {room}. "
                 "Train it on this scenario."
             )
-        with keeping_torch_rng():
-            networks = nn.ModuleDict({str(each): ActorCritic(each) for each in rooms})
-        networks.load_state_dict(weights)
-        network = networks.double().requires_grad_(requires_grad=False)[str(room)]
-        assert isinstance(network, ActorCritic)
-        self._network = network
+        self._network = frozen(lambda: ActorCritic(room), tensors_under(f"{room}.", weights))
         self._scenario = scenario
         self.reset()
 

@@ -1,6 +1,6 @@
 """The scenarios that `wolpertinger` can play. This needs no torch."""
 
-from edgecache_env import Scenario
+from edgecache_env import EdgeCacheError, Scenario
 
 
 def room_in_files(scenario: Scenario) -> int:
@@ -20,3 +20,10 @@ def why_not(scenario: Scenario) -> str | None:
     if room_in_files(scenario) < 1:
         return "wolpertinger needs room for at least one file."
     return None
+
+
+def require_playable(scenario: Scenario) -> None:
+    """Raise if it cannot play a scenario."""
+    reason = why_not(scenario)
+    if reason:
+        raise EdgeCacheError(reason)

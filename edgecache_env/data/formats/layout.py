@@ -232,8 +232,15 @@ class _LayoutSearch:
         if not has_own_names and not self.mapping.given():
             known = self.kind.recognize_headerless(delimiter, _without_empty_last_columns(rows))
             if known is not None:
-                guessed = tuple(known.roles) if known.is_guess else ()
-                found = FoundRoles(self.kind.setting, self.where, header, rows, known.roles, guessed, (known.doubt,))
+                found = FoundRoles(
+                    setting=self.kind.setting,
+                    where=self.where,
+                    header=header,
+                    rows=rows,
+                    roles=known.roles,
+                    guessed=tuple(known.roles) if known.is_guess else (),
+                    doubts=(known.doubt,),
+                )
                 return known.name, found
         return _format_name(delimiter), self.kind.find_roles(header, self.mapping, self.where, rows)
 

@@ -42,10 +42,9 @@ def read(file: DataFile, kind: TableKind, options: Scenario) -> RoleTable:
     steps_back = (np.diff(times) < 0).sum()
     times_are_in_order = steps_back <= len(times) // 10
     if times_are_in_order or (sizes.all() and _has_next_requests(file.data)):
-        is_named = options.trace_format != "auto" or "oraclegeneral" in file.path.name.lower()
-        guess = (
-            "" if is_named else "its bytes are taken for oracleGeneral. To confirm it, give trace_format=oracle-general"
-        )
+        if claim(file, options) >= ClaimStrength.NAME:
+            return table
+        guess = "its bytes are taken for oracleGeneral. To confirm it, give trace_format=oracle-general"
         return replace(table, reading=table.reading.warning_of(guess))
     raise EdgeCacheError(
         f"{file.path} is not oracle-general: read so, its first times are {times[:_TIMES_SHOWN].tolist()}."

@@ -1,6 +1,7 @@
 """Demand in which each user replays one real person after another. `loading/people.py` has the people."""
 
 import heapq
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +13,18 @@ from edgecache_env.support.arrays import Array, BoolArray, IntArray
 from edgecache_env.world.models import Shapes
 from edgecache_env.world.parts import Requests, Site
 from edgecache_env.world.sampling import permutation
+
+
+class _Seating(NamedTuple):
+    """What each user asks for, in order. Both arrays are [users, slots].
+
+    Attributes:
+        rows: each request's row in `People`.
+        begins_person: whether it is a person's first.
+    """
+
+    rows: IntArray
+    begins_person: BoolArray
 
 
 class Histories:
@@ -27,7 +40,7 @@ class Histories:
         self._people = people
         candidates = people.parts[part]
         queue = candidates.start + permutation(rng, len(candidates))
-        self._rows, self._begins_person = _seat(people, queue, scenario)
+        self._seating = _seat(people, queue, scenario)
         self._made = np.zeros(scenario.users, np.int64)  # each user's requests so far
         self._slot = 0
 
@@ -46,11 +59,12 @@ class Histories:
         self._made += asks.sum(axis=0)
         users = np.arange(scenario.users)
         turn = np.where(asks, made_before, 0)
-        rows = self._rows[users, turn]
+        rows = self._seating.rows[users, turn]
+        is_new = asks & self._seating.begins_person[users, turn]
         return Requests(
             user=np.where(asks, users, -1),
             files=self._people.file_numbers(rows)[..., None],
-            signals={"user_is_new": (asks & self._begins_person[users, turn]).astype(np.float32)},
+            signals={"user_is_new": is_new.astype(np.float32)},
             size_bytes=self._size_bytes(rows),
         )
 
@@ -62,12 +76,8 @@ class Histories:
         return np.where(np.isnan(given), self._scenario.file_bytes, given)
 
 
-def _seat(people: People, queue: IntArray, scenario: Scenario) -> tuple[IntArray, BoolArray]:
-    """Give each person of the queue in turn to the user who runs out first, until all have a request for every slot.
-
-    Returns:
-        The row of each user's requests, and which of them is a person's first; both [users, slots].
-    """
+def _seat(people: People, queue: IntArray, scenario: Scenario) -> _Seating:
+    """Give each person of the queue in turn to the user who runs out first, until all have enough requests."""
     rows = np.zeros((scenario.users, scenario.slots), np.int64)
     begins_person = np.zeros(rows.shape, np.bool_)
     waiting = [(0, user) for user in range(scenario.users)]  # a heap of each user's requests so far, and the user
@@ -82,7 +92,7 @@ def _seat(people: People, queue: IntArray, scenario: Scenario) -> tuple[IntArray
         if end < scenario.slots:
             heapq.heappush(waiting, (end, user))
     assert not waiting  # `require_enough` sees to that.
-    return rows, begins_person
+    return _Seating(rows=rows, begins_person=begins_person)
 
 
 def build(setup: Setup, seed: int, site: Site, rng: Generator) -> Histories:

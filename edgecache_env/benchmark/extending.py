@@ -26,7 +26,7 @@ def extended(stored: Manifest, asked: Manifest, finished: Rows, folder: Path) ->
     try:
         _require_same_kind_of_run(stored, asked)
         stages = {
-            name: _extended_stage(name, stage, asked.scenarios.get(name), finished)
+            name: _extended_stage(name, stage, asked.scenarios.get(name), finished, is_suite=bool(stored.suite))
             for name, stage in stored.scenarios.items()
         }
     except _DifferentRunError as error:
@@ -62,7 +62,7 @@ def _require_same_kind_of_run(stored: Manifest, asked: Manifest) -> None:
     raise _DifferentRunError(f"of {stored.suite or ', '.join(first_names)}")
 
 
-def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Rows) -> Stage:
+def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Rows, is_suite: bool) -> Stage:
     """One scenario with the seeds and policies of both. `asked` is None if the command does not name the scenario."""
     if asked is None:
         _refuse_any(changes_to_data(stored))
@@ -82,8 +82,9 @@ def _extended_stage(name: str, stored: Stage, asked: Stage | None, finished: Row
         finished_count = sum(key in finished for key in entry.row_keys(name, seeds))
         entries.append(_continued_entry(entry, asked_entry, finished_count, seed_count=len(seeds)))
 
-    # A run from before there were yardsticks resumes as it was, without them.
-    predates_yardsticks = stored.bound and not any(entry.yardstick for entry in stored.policies)
+    # A run from before there were yardsticks resumes as it was, without them. A board gains what its suite has.
+    has_yardsticks = any(entry.yardstick for entry in stored.policies)
+    predates_yardsticks = stored.bound and not has_yardsticks and not is_suite
     entries += [entry for entry in unmatched.values() if not (entry.yardstick and predates_yardsticks)]
     if mixes_oracles(entries):
         raise _DifferentRunError("a label would have runs that are oracles and runs that are not")

@@ -15,7 +15,7 @@ from edgecache_env.benchmark.suites import find_suite
 from edgecache_env.benchmark.sweeps import Point, Sweep, as_settings, points_of
 from edgecache_env.benchmark.tuning import Knobs, KnobSource, knob_source
 from edgecache_env.benchmark.used_rows import refuse_used_rows
-from edgecache_env.benchmark.yardsticks import yardsticks
+from edgecache_env.benchmark.yardsticks import find_yardstick, yardsticks
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.loading.sources import load_setup
@@ -66,7 +66,9 @@ def plan_run(
     knobs = knob_source(tuned)
     stages = {}
     for point in points_of(sources or [FLAGSHIP], settings or {}, sweep):
-        stage = _plan_stage(point, policies, seeds, knobs, bound=bound, with_yardsticks=bound)
+        stage = _plan_stage(
+            point, policies, seeds, knobs, bound=bound, yardstick_names=list(yardsticks()) if bound else []
+        )
         _require_one_line(point.name)
         stages[point.name] = stage
     return _new_manifest(stages, suite=None, sweep=sweep.setting if sweep else None)
@@ -94,7 +96,7 @@ def plan_suite(
             seeds=suite.seeds(env_id),
             knobs=knobs,
             bound=bound,
-            with_yardsticks=False,
+            yardstick_names=suite.yardsticks.get(env_id, ()) if bound else (),
         )
     return _new_manifest(stages, suite=name, sweep=None)
 
@@ -104,7 +106,12 @@ def _new_manifest(stages: dict[str, Stage], suite: str | None, sweep: str | None
 
 
 def _plan_stage(
-    point: Point, policies: Sequence[str], seeds: list[int], knobs: KnobSource, bound: bool, with_yardsticks: bool
+    point: Point,
+    policies: Sequence[str],
+    seeds: list[int],
+    knobs: KnobSource,
+    bound: bool,
+    yardstick_names: Sequence[str],
 ) -> Stage:
     """The part of a run that is played on one scenario. Without `policies`, it has the default ones."""
     setup = load_setup(point.source, **as_settings(point.changes)).for_scoring()
@@ -112,8 +119,7 @@ def _plan_stage(
     measures = Additions.of(scenario).measures
     sources = code_hashes(scenario)
     entries = _policy_entries(policies or _default_policies(setup), setup, knobs)
-    if with_yardsticks:
-        entries += _yardstick_entries(scenario, taken_labels={entry.label for entry in entries})
+    entries += _yardstick_entries(yardstick_names, scenario, taken_labels={entry.label for entry in entries})
     return Stage(
         source=point.source,
         changes=point.changes,
@@ -171,11 +177,11 @@ def split_label(text: str) -> tuple[str, str]:
     return label, policy
 
 
-def _yardstick_entries(scenario: Scenario, taken_labels: set[str]) -> list[Entry]:
-    """An entry for each yardstick that applies to the scenario."""
+def _yardstick_entries(names: Sequence[str], scenario: Scenario, taken_labels: set[str]) -> list[Entry]:
+    """An entry for each of these yardsticks that applies to the scenario."""
     entries = []
-    for name, yardstick in yardsticks().items():
-        if not yardstick.applies(scenario):
+    for name in names:
+        if not find_yardstick(name).applies(scenario):
             continue
         if name in taken_labels:
             raise EdgeCacheError(f"The label {name!r} is a yardstick's; choose another.")

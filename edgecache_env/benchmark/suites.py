@@ -1,11 +1,14 @@
-"""Suites: named, versioned choices of ids and test seeds. A released suite never changes."""
+"""Suites: named, versioned choices of ids and test seeds. A released suite keeps its episodes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from edgecache_env.errors import unknown_name
 from edgecache_env.scenario.ids import SHIFT_IDS
 from edgecache_env.scenario.settings import FLAGSHIP
 from edgecache_env.seeds import TEST_SEEDS
+
+_BUDGET_MS = 50
+_BUDGET_MS_OF_ID = {"EdgeCache-Large-v0": 500}
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,10 @@ class Suite:
         only_on: the ids of each policy that plays, or meets the budget of decision time on, some ids only.
         outside_overall: ids that the overall rank leaves out.
         extends: an earlier suite, all of whose episodes this one has too.
+        slow_on: the ids on which each policy is shown but not ranked, since it has missed the budget there. They are
+            listed, and not read from the times, so that the ranks are the same whichever machine makes the board.
+        yardsticks: those that stand in an id's table, by id.
+        has_overall_rank: whether its report ranks over all ids. Otherwise it names the best policy of each kind.
     """
 
     episodes: dict[str, int]
@@ -27,6 +34,9 @@ class Suite:
     only_on: dict[str, tuple[str, ...]]
     outside_overall: tuple[str, ...] = ()
     extends: str | None = None
+    slow_on: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    yardsticks: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    has_overall_rank: bool = True
 
     def seeds(self, env_id: str) -> list[int]:
         """The seeds of one id's episodes."""
@@ -36,9 +46,19 @@ class Suite:
         """The official board's policies on one id, as `--policy` takes them."""
         names = list(self.everywhere)
         names += [name for name, ids in self.only_on.items() if env_id in ids]
+        names += self.slow_policies(env_id)
         if hides_popularity:
             names += [f"{name}@oracle" for name in self.oracles]
         return names
+
+    def slow_policies(self, env_id: str) -> list[str]:
+        """The official board's policies on one id that are not ranked."""
+        return [name for name, ids in self.slow_on.items() if env_id in ids]
+
+
+def budget_ms(env_id: str) -> int:
+    """The mean time that a policy may take for a slot, if it is to be ranked on a board."""
+    return _BUDGET_MS_OF_ID.get(env_id, _BUDGET_MS)
 
 
 _TRAINING_RUNS = 3  # of each shipped agent
@@ -87,8 +107,24 @@ _TRACE_EPISODES = {"EdgeCache-Video-v0": 10, "EdgeCache-Movies-v0": 10, "EdgeCac
 _SECOND_EPISODES = _FIRST_EPISODES | {"EdgeCache-Streets-v0": 50, "EdgeCache-Spectrum-v0": 8} | _TRACE_EPISODES
 _SLOW_TO_SEARCH = _ids("Flexible", "Congested", "Spectrum")
 _TINY = _ids("Small", "Single")
+_STREETS = "EdgeCache-Streets-v0"
+_VIEWERS = "EdgeCache-Viewers-v0"
 
 SUITES = {
+    "core-v1": Suite(
+        episodes={FLAGSHIP: 50, _STREETS: 50, "EdgeCache-Video-v0": 10, _VIEWERS: 20},
+        everywhere=(*BASELINES, "local-search", *AGENTS),
+        oracles=(),
+        only_on={
+            "optimal": (FLAGSHIP,),
+            "fixed-downloads": (_STREETS,),
+            "item-neighbors": (_VIEWERS,),
+            **dict.fromkeys(_training_runs("sequence-net"), (_VIEWERS,)),
+        },
+        slow_on={"optimal": _ids("Streets", "Video", "Viewers")},
+        yardsticks={_STREETS: ("foresight",)},
+        has_overall_rank=False,
+    ),
     "standard-v1": Suite(
         episodes=_FIRST_EPISODES,
         everywhere=_FIRST_PLANNERS + _FIRST_ONLINE + _FIRST_AGENTS,
@@ -104,7 +140,10 @@ SUITES = {
             "optimal": (FLAGSHIP, *_TINY, *_ids("Web")),
             "optimal@oracle": (FLAGSHIP, *_TINY),
             **dict.fromkeys(_training_runs("wolpertinger"), _ids("Single", "Web")),
+            "fixed-downloads": (_STREETS,),
         },
+        slow_on={"local-search": _SLOW_TO_SEARCH, "optimal": _ids("Cluster", "Social", "Video", "Movies")},
+        yardsticks={_STREETS: ("foresight",)},
         outside_overall=_ids("Congested"),  # Spectrum has the same cells and users.
         extends="standard-v1",
     ),
@@ -115,7 +154,9 @@ SUITES = {
         only_on={
             "optimal": _ids("ShiftQuiet", "ShiftFiber", "ShiftFads", "ShiftSteady", "Web"),
             **dict.fromkeys(_training_runs("wolpertinger"), _ids("Web")),
+            "fixed-downloads": _ids("ShiftCity", "ShiftLean", "ShiftConvoys"),
         },
+        slow_on={"optimal": _ids("Video", "Movies")},
     ),
 }
 

@@ -61,6 +61,7 @@ _SHIPPED = (
     "thompson",
     "epsilon-greedy",
     "cucb",
+    "fixed-downloads",
 )
 
 

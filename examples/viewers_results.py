@@ -8,7 +8,6 @@ import numpy as np
 from edgecache_baselines.tuned import shipped
 from edgecache_baselines.tuning.search import key_of, tune_one
 from edgecache_env import evaluate
-from edgecache_env.benchmark.plan import quick_policies
 from edgecache_env.benchmark.statistics import paired_estimate
 from edgecache_env.policies.names import find_factory
 from edgecache_env.reports.curves import Curves
@@ -18,6 +17,7 @@ VIEWERS = "EdgeCache-Viewers-v0"
 SEEDS = TEST_SEEDS[:20]
 NEIGHBORS = "item-neighbors"
 POPULARITY = "item-neighbors,personal=false"
+RIVALS = ("sequence-net", POPULARITY, "optimal", "generalist", "deferred-acceptance")
 PRICES = (0, 0.01, 0.03, 0.1, 0.3, 1)  # of a fetch, in hits
 
 
@@ -29,12 +29,12 @@ def hit_ratios(name):
 
 
 def print_table():
-    names = ["sequence-net", NEIGHBORS, POPULARITY, *quick_policies(), "local-search", "optimal"]
-    scores = {name: hit_ratios(name) for name in dict.fromkeys(names)}
-    print("| Policy | Hit ratio | Lead of `item-neighbors`, in points |\n|---|---|---|")
-    for name in sorted(scores, key=lambda name: -scores[name].mean()):
-        lead = paired_estimate(100 * scores[NEIGHBORS], minus=100 * scores[name])
-        print(f"| `{name}` | {paired_estimate(scores[name])} | {lead.value:+.1f} ± {lead.high - lead.value:.1f} |")
+    neighbors = hit_ratios(NEIGHBORS)
+    print("| Over | Its hit ratio | `item-neighbors` leads by |\n|---|---|---|")
+    for name in RIVALS:
+        scores = hit_ratios(name)
+        lead = paired_estimate(100 * neighbors, minus=100 * scores)
+        print(f"| `{name}` | {paired_estimate(scores)} | {lead.value:+.1f} ± {lead.high - lead.value:.1f} |")
 
 
 def tuned_result(name, price):

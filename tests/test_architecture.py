@@ -6,8 +6,6 @@ import tomllib
 from importlib import import_module
 from pathlib import Path
 
-from numba.core.dispatcher import Dispatcher
-
 import edgecache_agents
 import edgecache_baselines
 import edgecache_env
@@ -21,21 +19,19 @@ def sources(package):
 
 
 def test_a_kernel_calls_only_kernels_of_its_own_file():
-    names = [
-        name
+    kernels = [
+        getattr(import_module(module), name)
         for package in (edgecache_env, edgecache_baselines)
-        for name, path in sources(package).items()
-        if "kernel\ndef " in path.read_text("utf-8")
+        for module, path in sources(package).items()
+        for name in re.findall(r"^@\w*kernel\ndef (\w+)", path.read_text("utf-8"), re.M)
     ]
     calls = [
-        (kernel.py_func.__module__, callee.py_func.__module__)
-        for module in map(import_module, names)
-        for kernel in vars(module).values()
-        if isinstance(kernel, Dispatcher)
-        for callee in inspect.getclosurevars(kernel.py_func).globals.values()
-        if isinstance(callee, Dispatcher)
+        (kernel.__module__, callee.__module__)
+        for kernel in kernels
+        for callee in inspect.getclosurevars(getattr(kernel, "py_func", kernel)).globals.values()
+        if any(callee is other for other in kernels)
     ]
-    assert len(calls) > 10
+    assert len(calls) > 50
     assert [call for call in calls if call[0] != call[1]] == []
 
 

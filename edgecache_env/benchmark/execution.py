@@ -23,6 +23,7 @@ from edgecache_env.benchmark.results import Row
 from edgecache_env.benchmark.tasks import READY, Task, make_task
 from edgecache_env.errors import EdgeCacheError, OwnCodeError
 from edgecache_env.support.extras import require_extra
+from edgecache_env.support.first_use import PROGRAM_VARIABLE
 
 DEFAULT_TIME_LIMIT = 3600.0  # seconds for one episode
 _CONNECT_SECONDS = 10
@@ -44,6 +45,7 @@ class _Worker:
         self.idle_timer: threading.Timer | None = None  # set while it waits for a task on a cluster
         environment = dict(os.environ)
         environment.setdefault("OMP_NUM_THREADS", "1")  # The workers already fill the cores.
+        environment[PROGRAM_VARIABLE] = str(os.getpid())
         environment["PYTHONPATH"] = os.pathsep.join(sys.path)
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "edgecache_env.benchmark.worker"],

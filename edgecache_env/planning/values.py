@@ -10,7 +10,7 @@ from edgecache_env.planning.routes import Routes
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _VECTOR_LENGTH = 16  # the most numbers that one vector instruction takes
 
@@ -116,7 +116,7 @@ def _copy_values(
     return values
 
 
-@lean_kernel
+@inner_kernel
 def _add_lone_savings(audience: _Audience, popularity: FloatArray, savings: FloatArray, values: FloatArray) -> None:
     """Add to `values` [cells, files] what each copy would save if no other cell held anything.
 

@@ -6,7 +6,7 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.records import Deliveries, FetchLog, Network, Slots, Source
 from edgecache_env.simulation.state import State
 from edgecache_env.support.arrays import Array, FloatArray
-from edgecache_env.support.compiled import bind, lean_kernel
+from edgecache_env.support.compiled import bind, inner_kernel, lean_kernel
 
 CAUSES = ("out_of_reach", "never_held", "dropped_earlier", "still_downloading")
 COUNTS = ("requests", "misses", *CAUSES, "fetches", "unused_fetches", "cancelled_fetches")
@@ -97,7 +97,7 @@ def _count_slot(
             counts[cell]["idle_seconds"] += max(backhaul_seconds[0] - busy_seconds[cell], 0.0)
 
 
-@lean_kernel
+@inner_kernel
 def _follow_choice(
     is_queued: bool,
     is_scored: bool,
@@ -135,7 +135,7 @@ def _follow_choice(
                     _end_fetch(cell, file, fetch_state, counts)
 
 
-@lean_kernel
+@inner_kernel
 def _end_fetch(cell: int, file: int, fetch_state: Array, counts: Array) -> None:
     """Count a fetch that can no longer be of use as cancelled or unused, unless it has served a request."""
     if fetch_state[cell, file] == _UNDER_WAY:
@@ -145,7 +145,7 @@ def _end_fetch(cell: int, file: int, fetch_state: Array, counts: Array) -> None:
     fetch_state[cell, file] = _SETTLED
 
 
-@lean_kernel
+@inner_kernel
 def _count_requests(
     has_neighbors: bool,
     network: Network,
@@ -195,7 +195,7 @@ def _count_requests(
             count["never_held"] += 1
 
 
-@lean_kernel
+@inner_kernel
 def _count_downloads(
     network: Network,
     log: FetchLog,

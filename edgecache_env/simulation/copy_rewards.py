@@ -61,7 +61,7 @@ class LastSlot:
             placement=placement,
             served=self._served,
             rerouted=Deliveries.allocate(num_envs=1, requests=scenario.max_requests),
-            loads=Loads.allocate(num_envs=1, cells=scenario.cells),
+            loads=Loads.where_congested(scenario, num_envs=1),
             free_to_keep=np.zeros_like(placement),
             totals=totals,
             totals_row=as_table(totals)[0],

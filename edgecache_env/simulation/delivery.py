@@ -10,7 +10,7 @@ import numpy as np
 
 from edgecache_env.simulation.records import Deliveries, Loads, Network, Rules, Slots, Source
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 _NONE = int(Source.NONE)
 _LOCAL = int(Source.LOCAL)
@@ -26,7 +26,9 @@ def deliver(
     rules: Rules,
     network: Network,
     slots: Slots,
-    loads: Loads,
+    loads: Loads | None,
+    cluster: IntArray | None,
+    route_draw: FloatArray | None,
     placement: Array,
     free_to_keep: Array,
     served: Deliveries,
@@ -36,22 +38,26 @@ def deliver(
     """Serve the coming slot's requests from `placement`: fill `served`, and finish the totals that fetching began.
 
     The slot is served twice: first as if every cache were empty, which gives `no_cache_delay`.
+
+    Args:
+        loads, cluster, route_draw: None where there is no congestion, no link between cells, or no random
+            routing. Numba then compiles none of the code for that. `State.optional_arrays` has them.
     """
     for env in envs:
         _route_to_origin(env, rules, network, slots, served)
-        if rules.congested:
+        if loads is not None:
             _count_link_loads(env, rules, network, slots, served, loads)
             _apply_congestion(env, rules, network, slots, served, loads, out=served.no_cache_delay[env])
 
-        _route_to_caches(env, rules, network, slots, placement[env], served)
-        if rules.congested:
+        _route_to_caches(env, rules, network, slots, cluster, route_draw, placement[env], served)
+        if loads is not None:
             _count_link_loads(env, rules, network, slots, served, loads)
             _apply_congestion(env, rules, network, slots, served, loads, out=served.delay[env])
 
         _add_up(env, rules, network, slots, served, free_to_keep[env], totals)
 
 
-@lean_kernel
+@inner_kernel
 def _route_to_origin(env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries) -> None:
     """Fill `served` as if every cache were empty, with uncongested delays."""
     slot = slots.cursor[env]
@@ -95,9 +101,16 @@ def _route_to_origin(env: int, rules: Rules, network: Network, slots: Slots, ser
         served.no_cache_delay[env, request] = delay
 
 
-@lean_kernel
+@inner_kernel
 def _route_to_caches(
-    env: int, rules: Rules, network: Network, slots: Slots, placement: Array, served: Deliveries
+    env: int,
+    rules: Rules,
+    network: Network,
+    slots: Slots,
+    cluster: IntArray | None,
+    route_draw: FloatArray | None,
+    placement: Array,
+    served: Deliveries,
 ) -> None:
     """Turn into hits the requests of `served` that a cache can take, with uncongested delays.
 
@@ -117,8 +130,8 @@ def _route_to_caches(
         link_rate = slots.link_rate[env, slot, served.user[env, request]]
         acceptable = slots.files[env, slot, request]
 
-        if rules.neighbor_rate:
-            cell, file = _neighbor_copy(acceptable, home, network.cluster[env], placement, size)
+        if cluster is not None and rules.neighbor_rate:
+            cell, file = _neighbor_copy(acceptable, home, cluster[env], placement, size)
             seconds = 8 * size[file] * (2 / rules.neighbor_rate + 1 / (rules.rate_unit * link_rate[home]))
             if cell >= 0 and (seconds <= delay[request] or not rules.fastest):
                 source[request] = _NEIGHBOR
@@ -127,8 +140,8 @@ def _route_to_caches(
                 delay[request] = seconds
 
         drawn_cell = -1
-        if rules.spread:
-            drawn_cell = _drawn_holder(acceptable, link_rate, placement, slots.route_draw[env, slot, request])
+        if route_draw is not None and rules.spread:
+            drawn_cell = _drawn_holder(acceptable, link_rate, placement, route_draw[env, slot, request])
         cell = -1
         file = -1
         seconds = math.inf
@@ -149,7 +162,7 @@ def _route_to_caches(
             delay[request] = seconds
 
 
-@lean_kernel
+@inner_kernel
 def _fastest_holder(file: int, link_rate: FloatArray, placement: Array, only_cell: int) -> tuple[int, np.float32]:
     """The fastest cell in reach that holds a file, and its rate; −1 and 0 if there is none.
 
@@ -168,7 +181,7 @@ def _fastest_holder(file: int, link_rate: FloatArray, placement: Array, only_cel
     return fastest, best_rate
 
 
-@lean_kernel
+@inner_kernel
 def _neighbor_copy(
     acceptable: IntArray, home: int, cluster: IntArray, placement: Array, size: FloatArray
 ) -> tuple[int, int]:
@@ -188,7 +201,7 @@ def _neighbor_copy(
     return holder, sent_file
 
 
-@lean_kernel
+@inner_kernel
 def _drawn_holder(acceptable: IntArray, link_rate: FloatArray, placement: Array, draw: float) -> int:
     """A random one of the cells in reach that hold an acceptable file, by a uniform `draw`; −1 if there is none."""
     holders = 0
@@ -204,7 +217,7 @@ def _drawn_holder(acceptable: IntArray, link_rate: FloatArray, placement: Array,
     return -1
 
 
-@lean_kernel
+@inner_kernel
 def _holds_any(files: IntArray, held: Array) -> bool:
     found = False
     for file in files:
@@ -212,7 +225,7 @@ def _holds_any(files: IntArray, held: Array) -> bool:
     return found
 
 
-@lean_kernel
+@inner_kernel
 def _count_link_loads(env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, loads: Loads) -> None:
     """Fill `loads` with the number of the slot's transfers on each link, and with the interference on each radio."""
     macro_station = loads.radio.shape[1] - 1
@@ -235,7 +248,7 @@ def _count_link_loads(env: int, rules: Rules, network: Network, slots: Slots, se
             loads.backhaul[env, served.cell[env, request]] += 1
 
 
-@lean_kernel
+@inner_kernel
 def _apply_congestion(
     env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, loads: Loads, out: FloatArray
 ) -> None:
@@ -275,7 +288,7 @@ def _apply_congestion(
         out[request] = 8 * size * seconds_per_bit
 
 
-@lean_kernel
+@inner_kernel
 def _radio_link(env: int, request: int, rules: Rules, slots: Slots, served: Deliveries) -> tuple[int, float]:
     """Who sends a request's file over the air, as a place in `Loads`, and the rate in bit/s if no one else did."""
     slot = slots.cursor[env]
@@ -288,20 +301,20 @@ def _radio_link(env: int, request: int, rules: Rules, slots: Slots, served: Deli
     return sender, rules.rate_unit * slots.link_rate[env, slot, user, sender]
 
 
-@lean_kernel
+@inner_kernel
 def _snr(rate: float, bandwidth_hz: float) -> float:
     """The signal-to-noise ratio that gives a link its rate, by Shannon's formula: 2^(rate ÷ bandwidth) − 1."""
     return math.expm1(min(math.log(2) * rate / bandwidth_hz, _LARGEST_EXPONENT))
 
 
-@lean_kernel
+@inner_kernel
 def _disturbs_others(rules: Rules, source: int) -> bool:
     """Whether a transfer from this source counts as interference. Hits always do."""
     is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
     return rules.misses_interfere or is_hit
 
 
-@lean_kernel
+@inner_kernel
 def _add_up(
     env: int, rules: Rules, network: Network, slots: Slots, served: Deliveries, free_to_keep: Array, totals: Array
 ) -> None:
@@ -389,7 +402,7 @@ def credit(
                 rerouted.delay[env, request] = served.no_cache_delay[env, request]
 
             other_cells[env, cell] = 0
-            _route_to_caches(env, rules, network, slots, other_cells[env], rerouted)
+            _route_to_caches(env, rules, network, slots, network.cluster, slots.route_draw, other_cells[env], rerouted)
             for file in range(files):
                 other_cells[env, cell, file] = placement[env, cell, file]
 
@@ -414,7 +427,7 @@ def credit_copies(
     placement: Array,
     served: Deliveries,
     rerouted: Deliveries,
-    loads: Loads,
+    loads: Loads | None,
     free_to_keep: Array,
     totals: Array,
     totals_row: FloatArray,
@@ -447,22 +460,22 @@ def credit_copies(
             rerouted.no_cache_delay[0, request] = served.no_cache_delay[0, request]
 
         placement[cell, file] = 0
-        _route_to_caches(0, rules, network, slots, placement, rerouted)
+        _route_to_caches(0, rules, network, slots, network.cluster, slots.route_draw, placement, rerouted)
         placement[cell, file] = 1
-        if rules.congested:
+        if loads is not None:
             _count_link_loads(0, rules, network, slots, rerouted, loads)
             _apply_congestion(0, rules, network, slots, rerouted, loads, out=rerouted.delay[0])
         out[cell, file] = gain - _gain(weights, rules, network, slots, rerouted, free_to_keep, totals, totals_row)
 
 
-@lean_kernel
+@inner_kernel
 def _was_served_by(served: Deliveries, request: int, cell: int, file: int) -> bool:
     source = served.source[0, request]
     is_hit = (source == _LOCAL) | (source == _NEIGHBOR)
     return bool(is_hit & (served.cell[0, request] == cell) & (served.file[0, request] == file))
 
 
-@lean_kernel
+@inner_kernel
 def _gain(
     weights: FloatArray,
     rules: Rules,

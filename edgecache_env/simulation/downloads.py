@@ -7,7 +7,7 @@ import numpy as np
 
 from edgecache_env.simulation.records import Deliveries, FetchLog, Network, Slots, Source
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 _RELAY = int(Source.RELAY)
 _ALMOST_WHOLE = np.nextafter(np.float32(1), np.float32(0))  # A part download must not round up to 1.
@@ -124,7 +124,7 @@ def download(
         totals[env]["backhaul_bytes"] += arrived_bytes
 
 
-@lean_kernel
+@inner_kernel
 def _download_to_cell(
     env: int,
     cell: int,
@@ -180,7 +180,7 @@ def _download_to_cell(
     return spent_seconds, arrived_bytes, begun
 
 
-@lean_kernel
+@inner_kernel
 def _next_in_queue(queue: IntArray, waiting: int, score: FloatArray, progress: FloatArray) -> int:
     """The place in the queue of the file that goes next: the best score, then the furthest along, then the lowest."""
     first = 0

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache_env.simulation.records import Deliveries, Slots
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 DEMAND_HALF_LIFE_SLOTS = 4.0
 _DECAY = 0.5 ** (1 / DEMAND_HALF_LIFE_SLOTS)
@@ -82,7 +82,7 @@ def record_requests(
     return used_up
 
 
-@lean_kernel
+@inner_kernel
 def _rescale(demand: FloatArray, largest: np.float32, peak: float) -> float:
     """Divide demand by its largest value, if that has passed 1. Returns the count that 1 now stands for."""
     if largest > 1:
@@ -121,7 +121,7 @@ def show_signal(cursor: IntArray, signal: FloatArray, entry: FloatArray, envs: I
         _write(source=signal[env, cursor[env]].flat, target=entry[env].flat)
 
 
-@lean_kernel
+@inner_kernel
 def _write(source: "np.flatiter[FloatArray]", target: "np.flatiter[FloatArray]") -> None:
     for index in range(len(source)):
         target[index] = source[index]

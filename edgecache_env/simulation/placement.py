@@ -7,7 +7,7 @@ import numpy as np
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.simulation.records import SIZE_RANGE_DTYPE
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 _FLOAT32 = np.dtype(np.float32)
 
@@ -159,7 +159,7 @@ def choose(
                 row = remaining_scores
 
 
-@lean_kernel
+@inner_kernel
 def _bracket_cutoff(
     row: FloatArray, size: FloatArray, equal_sizes: bool, room: float, scratch: FloatArray
 ) -> tuple[Any, Any, float]:
@@ -202,7 +202,7 @@ def _bracket_cutoff(
     return low, high, bytes_above_high
 
 
-@lean_kernel
+@inner_kernel
 def _bytes_above(row: FloatArray, size: FloatArray, equal_sizes: bool, score: Any) -> float:
     """The bytes of the files above a score. Integer sums can use vector instructions, and float sums cannot."""
     if equal_sizes:
@@ -217,7 +217,7 @@ def _bytes_above(row: FloatArray, size: FloatArray, equal_sizes: bool, score: An
     return float(total)
 
 
-@lean_kernel
+@inner_kernel
 def _shortlist(row: FloatArray, low: Any, high: Any, listed_scores: FloatArray, listed_files: IntArray) -> int:
     """List the files that score above `low` and up to `high`. Returns how many there are."""
     count = 0
@@ -230,7 +230,7 @@ def _shortlist(row: FloatArray, low: Any, high: Any, listed_scores: FloatArray, 
     return count
 
 
-@lean_kernel
+@inner_kernel
 def _take_in_order(
     listed_scores: FloatArray,
     listed_files: IntArray,
@@ -258,7 +258,7 @@ def _take_in_order(
     return room
 
 
-@lean_kernel
+@inner_kernel
 def _sift_down(
     listed_scores: FloatArray, listed_files: IntArray, held: Array, heap: IntArray, parent: int, length: int
 ) -> None:

@@ -146,3 +146,8 @@ class Loads(NamedTuple):
     def allocate(cls, num_envs: int, cells: int) -> "Loads":
         shape = (num_envs, cells + 1)
         return cls(radio=np.zeros(shape), neighbor=np.zeros(shape), backhaul=np.zeros(shape), signal=np.zeros(shape))
+
+    @classmethod
+    def where_congested(cls, scenario: Scenario, num_envs: int) -> "Loads | None":
+        """New loads, or None if the scenario's transfers do not slow each other."""
+        return None if scenario.congestion == "none" else cls.allocate(num_envs, scenario.cells)

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgecache_env.simulation.records import Slots
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 _NEARLY_ONE = 0.999  # The largest demand is shown as 1, but for rounding.
 _LEAST_PEAK = 1e-20
@@ -100,7 +100,7 @@ def renew(
             peaks["community"] *= _forget_demand(catalog.community_demand[env], file)
 
 
-@lean_kernel
+@inner_kernel
 def _forget_demand(demand: FloatArray, file: int) -> float:
     """Clear a file's demand, and scale the rest so that the largest is 1 again. Returns what it was divided by."""
     forgotten = np.float32(0)

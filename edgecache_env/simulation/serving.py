@@ -179,7 +179,7 @@ class Serving:
             rules=Rules.of(self._scenario),
             network=self._network,
             slots=self._state.slots,
-            loads=self._state.loads,
+            **self._state.optional_arrays(self._scenario),
             placement=self._arrays.placement,
             free_to_keep=self._arrays.free_to_keep,
             served=self._arrays.deliveries,

@@ -1,7 +1,7 @@
 """The simulator, which the single, batched and multi-agent environments all wrap. Start reading at `step`."""
 
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -10,11 +10,13 @@ from gymnasium import spaces
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.simulation.compile_ahead import compile_ahead
 from edgecache_env.simulation.kernels import ActionKernels, RecordingKernels
 from edgecache_env.simulation.serving import FIRST_ENV
 from edgecache_env.simulation.state import State
 from edgecache_env.simulation.ties import Ties
 from edgecache_env.support.arrays import FloatArray, IntArray, Observation
+from edgecache_env.support.first_use import before_compiling
 from edgecache_env.world.world import World
 
 
@@ -43,7 +45,8 @@ class Simulator(Generic[AnyHooks]):
         self.state = State(setup.scenario, num_envs, observation_space)
         self.hooks = hooks
         self._tracking = False
-        self._bind_kernels()
+        with before_compiling(partial(compile_ahead, setup.scenario.base)):
+            self._bind_kernels()
 
     def step(self, scores: FloatArray, envs: IntArray = FIRST_ENV) -> None:
         """Play one slot, by the steps of docs/model.md. The scores must have passed `check`."""

@@ -95,7 +95,7 @@ class State:
         self.chosen = zeros(cells, files, dtype=np.int8)
         self.fetch_log = FetchLog.allocate(num_envs, scenario)
         self.deliveries = Deliveries.allocate(num_envs, requests)
-        self.loads = Loads.allocate(num_envs, cells)
+        self.loads = Loads.where_congested(scenario, num_envs)
         self.totals = zeros(dtype=TOTALS_DTYPE)
         self.gain = zeros()  # the totals as the objective weighs them, less any charges
         self.cell_fetch_delay = zeros(cells)  # with instant fetching
@@ -128,6 +128,14 @@ class State:
         self.backhaul_seconds[env] = scenario.slot_backhaul_seconds
         self.slots.outside_bytes[env] = scenario.file_bytes
         self._draw(env)
+
+    def optional_arrays(self, scenario: Scenario) -> dict[str, Any]:
+        """The arguments of `deliver` that are None where the scenario has no use for them."""
+        return {
+            "loads": self.loads,
+            "cluster": self.network.cluster if scenario.neighbor_mbps else None,
+            "route_draw": self.slots.route_draw if scenario.routing == "spread" else None,
+        }
 
     def scenario_of(self, env: int) -> Scenario | None:
         """The scenario with the settings that `vary` drew for an env's episode, or None before its first."""

@@ -29,7 +29,7 @@ class Ties:
             rules=Rules.of(scenario),
             network=state.network,
             slots=state.slots,
-            loads=state.loads,
+            **state.optional_arrays(scenario),
             placement=np.zeros_like(state.chosen),
             free_to_keep=np.zeros_like(state.chosen),
             served=self._served,

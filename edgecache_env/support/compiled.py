@@ -12,17 +12,24 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
+
+from edgecache_env.support.first_use import share_compiling
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
+    if numba.config.DISABLE_JIT:
+        return function
+    # Nothing calls a kernel as a C function, and such a way in would be compiled too.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No folder is writable, so compile in every process.
-        return cast(Function, numba.njit(**options)(function))
+        compiled = numba.njit(**options)(function)
+    share_compiling(compiled)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:
@@ -35,12 +42,20 @@ def lean_kernel(function: Function) -> Function:
     return _compile(function, _nrt=False)
 
 
+def inner_kernel(function: Function) -> Function:
+    """A `lean_kernel` that only other kernels call. Called from Python, it is plain Python.
+
+    It is compiled and kept as part of its callers. It needs no way in from Python, which would be slow to compile.
+    """
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 def inlined_kernel(function: Function) -> Function:
-    """A `lean_kernel` whose code is written out in each kernel that calls it, and is cached with that kernel.
+    """An `inner_kernel` whose code is written out in each kernel that calls it.
 
     A real call passes every array of a named tuple anew, which can take longer than a small step itself.
     """
-    return cast(Function, numba.njit(forceinline=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 def bind(function: Callable[..., Any], /, *, per_call: Mapping[str, Any], **standing: Any) -> Callable[..., Any]:

@@ -10,7 +10,7 @@ from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 from edgecache_env.wrappers.adapters import ActionAdapter
 from edgecache_env.wrappers.swaps import FEATURE_LIMIT
 from edgecache_env.wrappers.values import estimate_values
@@ -104,7 +104,7 @@ def _find_offers(
     return offered, gains
 
 
-@lean_kernel
+@inner_kernel
 def _insert_offer(file: int, value: float, offer: IntArray, offer_value: FloatArray) -> None:
     """Put a file in its place among one cell's offers, which are sorted best first. The last one falls off."""
     place = OFFERS - 1
@@ -116,7 +116,7 @@ def _insert_offer(file: int, value: float, offer: IntArray, offer_value: FloatAr
     offer_value[place] = value
 
 
-@lean_kernel
+@inner_kernel
 def _subtract_pushed_out(
     gain: FloatArray, offer: IntArray, worst_first: IntArray, value: FloatArray, size: FloatArray, room: float
 ) -> None:
@@ -165,7 +165,7 @@ def _download_scores(values: FloatArray, kept: Array, offered: IntArray, offers_
     return scores
 
 
-@lean_kernel
+@inner_kernel
 def _squash(value: np.float32) -> np.float32:
     """A value of 0 or more as a score, 1 − 1/(2 + value), which rises from ½ toward 1."""
     return np.float32(1) - np.float32(1) / (np.float32(2) + value)

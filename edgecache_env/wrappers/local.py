@@ -13,7 +13,7 @@ from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.variation import longest_reach_by_cell
 from edgecache_env.simulation.placement import as_scores
 from edgecache_env.support.arrays import Array, FloatArray, Observation
-from edgecache_env.support.compiled import count_bits, kernel, lean_kernel
+from edgecache_env.support.compiled import count_bits, inner_kernel, kernel
 from edgecache_env.twists.building import Additions
 from edgecache_env.world.sampling import normalized
 from edgecache_env.world.topology import distances
@@ -255,7 +255,7 @@ def _users_in_reach(link_rate: FloatArray) -> UserSets:
     return in_reach
 
 
-@lean_kernel
+@inner_kernel
 def _mark_reached_copies(in_reach: UserSets, placement: Array, one_copy: UserSets, two_copies: UserSets) -> None:
     """Fill in, for each file, the users who reach at least one copy of it, and those who reach at least two."""
     cells, files = placement.shape

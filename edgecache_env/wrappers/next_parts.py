@@ -5,7 +5,7 @@ import numpy as np
 from edgecache_env.planning.snapshot import Snapshot
 from edgecache_env.scenario.variation import longest_reach_by_cell
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _HORIZON_SLOTS = 4
 _DISCOUNT = 0.8  # for each slot ahead
@@ -75,7 +75,7 @@ def _count_next_parts(
     return demand
 
 
-@lean_kernel
+@inner_kernel
 def _nearest_cell(x: float, y: float, cell_positions: FloatArray, reach_m: FloatArray) -> int:
     """The nearest of the cells that reach a point, or −1 if none does. Of several as near, it is the last."""
     nearest = -1

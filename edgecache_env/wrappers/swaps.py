@@ -11,7 +11,7 @@ from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.support.arrays import Array, FloatArray, IntArray, Observation
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 from edgecache_env.wrappers.values import estimate_values
 
 # What a learner sees of each cell's offer.
@@ -148,7 +148,7 @@ def _fill_offers(
             shown[ROOM] = _ONE if fits else _ZERO
 
 
-@lean_kernel
+@inner_kernel
 def _fill_appeal(
     appeal: FloatArray,
     value: FloatArray,
@@ -166,7 +166,7 @@ def _fill_appeal(
         appeal[file] = _NO_APPEAL if is_ruled_out else with_bonus
 
 
-@lean_kernel
+@inner_kernel
 def _scan_files(
     appeal: FloatArray, value: FloatArray, is_held: Array, size: FloatArray, capacity: float
 ) -> tuple[int, float, np.float32]:
@@ -188,7 +188,7 @@ def _scan_files(
     return candidate, room, least_value
 
 
-@lean_kernel
+@inner_kernel
 def _fill_keep_scores(scores: FloatArray, value: FloatArray, is_held: Array) -> None:
     """The scores that keep one cell as it is: 0 for a file that it lacks, and else 0.9·(1 − 1/(2 + value)).
 
@@ -200,7 +200,7 @@ def _fill_keep_scores(scores: FloatArray, value: FloatArray, is_held: Array) -> 
         scores[file] = np.float32(is_held[file]) * squashed_value * _TOP_KEEP_SCORE
 
 
-@lean_kernel
+@inner_kernel
 def _clip(feature: np.float32) -> float:
     return min(max(float(feature), -FEATURE_LIMIT), FEATURE_LIMIT)
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from edgecache_agents.inputs import NamedInputs
 from edgecache_env.support.arrays import Array, FloatArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _VECTOR_LANES = 64  # Loops over a multiple of this many items run wholly in vector instructions.
 _INITIAL_WEIGHT_RANGE = 0.6
@@ -106,7 +106,7 @@ def _forward(weights: FloatArray, shared: FloatArray, own: FloatArray, hidden_un
     return result
 
 
-@lean_kernel
+@inner_kernel
 def _weighted_sum(weights: FloatArray, first_weight: int, units: FloatArray, out: FloatArray) -> None:
     """Set `out` [items] to the sum of the rows of `units` [units, items], by the weights from `first_weight` on."""
     for item in range(len(out)):

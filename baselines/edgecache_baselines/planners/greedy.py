@@ -8,7 +8,7 @@ import numpy as np
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import inlined_kernel, kernel, lean_kernel
+from edgecache_env.support.compiled import inlined_kernel, inner_kernel, kernel
 
 _ROUNDING_MARGIN = 1 + 1e-9  # covers the rounding by which `_gains_on_empty_caches` differs from `_gain`
 
@@ -107,7 +107,7 @@ def _users_served(cache_time: FloatArray) -> tuple[IntArray, IntArray]:
     return served, count
 
 
-@lean_kernel
+@inner_kernel
 def _gains_on_empty_caches(
     routes: Routes, law: RequestLaw, cell: int, users: IntArray, savings: FloatArray, out: FloatArray
 ) -> None:
@@ -162,7 +162,7 @@ def _cell_with_best_gain(
     return -1 if best_gain < 0 else best_cell
 
 
-@lean_kernel
+@inner_kernel
 def _build_heap(gain: FloatArray, heap: IntArray) -> None:
     """Fill `heap` with all the files, as a binary heap with the largest gain first. Ties go to the lower file."""
     files = len(heap)
@@ -172,7 +172,7 @@ def _build_heap(gain: FloatArray, heap: IntArray) -> None:
         _sift_down(gain, heap, parent, files)
 
 
-@lean_kernel
+@inner_kernel
 def _sift_down(gain: FloatArray, heap: IntArray, parent: int, length: int) -> None:
     """Move the file at `heap[parent]` down to its place among the heap's first `length`."""
     moving = heap[parent]

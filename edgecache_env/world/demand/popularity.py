@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 from edgecache_env.world.sampling import normal, normalized, permutations, zipf_law
 
 _LIFETIME = 5.0  # in rise times; by then a trend is below 1% of its peak
@@ -105,7 +105,7 @@ def _lasting_law(scenario: Scenario, rng: Generator) -> FloatArray:
     return normalized(law * taste)
 
 
-@lean_kernel
+@inner_kernel
 def _begin_trend(
     trend: FloatArray, draws: FloatArray, files: int, communities: int, rise_range: tuple[float, float]
 ) -> None:

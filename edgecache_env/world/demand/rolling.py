@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 from edgecache_env.world.sampling import sizes_from
 
 _OLDER, _NEWER = range(2)  # the columns of the ring: a node's two neighbors
@@ -158,7 +158,7 @@ def _assign_numbers(
             _make_newest(ring, number_of_file[file])
 
 
-@lean_kernel
+@inner_kernel
 def _make_newest(ring: IntArray, node: int) -> None:
     """Take a node out of the ring, and put it back between the newest and the sentinel."""
     older = ring[node, _OLDER]

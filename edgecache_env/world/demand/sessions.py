@@ -10,7 +10,7 @@ from numpy.random import Generator
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 from edgecache_env.world.demand.activity import Activity
 from edgecache_env.world.demand.popularity import Popularity
 from edgecache_env.world.parts import Requests, Site
@@ -161,7 +161,7 @@ def _watch(
             out_index[slot, request] = last_watched[viewer]
 
 
-@lean_kernel
+@inner_kernel
 def _search(cdf: FloatArray, draw: float) -> int:
     """The first entry at which `cdf` exceeds the draw, or else the last."""
     low = 0

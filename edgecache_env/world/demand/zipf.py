@@ -6,7 +6,7 @@ from numpy.random import Generator
 from edgecache_env.loading.setup import Setup
 from edgecache_env.scenario.settings import Scenario
 from edgecache_env.support.arrays import Array, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 from edgecache_env.world.demand.activity import Activity
 from edgecache_env.world.demand.flexible import draw_sets
 from edgecache_env.world.demand.popularity import Popularity
@@ -125,7 +125,7 @@ def _draw_files(
             out_files[slot, listed[index], 0] = found[index] if index < lasting else trend_file[slot, found[index]]
 
 
-@lean_kernel
+@inner_kernel
 def _search(cdf: FloatArray, row: Array, draw: FloatArray, found: Array) -> None:
     """Fill `found` with the first column at which each draw's row of `cdf` exceeds the draw, or else the last.
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import lean_kernel
+from edgecache_env.support.compiled import inner_kernel, lean_kernel
 
 # A waypoint is a point and a speed in metres a slot. A new one takes three uniforms: two for the point, then the speed.
 DRAWS_PER_WAYPOINT = 3
@@ -85,7 +85,7 @@ def scatter(centers: FloatArray, draws: FloatArray, radius_m: float, area_m: flo
         _point_near(centers[user], draws[user], radius_m, area_m, out[user])
 
 
-@lean_kernel
+@inner_kernel
 def _point_near(center: FloatArray, draws: FloatArray, radius_m: float, area_m: float, out: FloatArray) -> None:
     """Write to `out` a uniform point of the disc around `center`. One outside the area moves to its edge."""
     distance = radius_m * math.sqrt(draws[0])
@@ -94,13 +94,13 @@ def _point_near(center: FloatArray, draws: FloatArray, radius_m: float, area_m: 
     out[_Y] = min(max(center[_Y] + distance * math.sin(angle), 0.0), area_m)
 
 
-@lean_kernel
+@inner_kernel
 def _speed(step_m: float, draw: float) -> float:
     """A speed that is uniform between half of `step_m` and all of it."""
     return step_m * (1 + draw) / 2
 
 
-@lean_kernel
+@inner_kernel
 def _walk(position: FloatArray, waypoint: FloatArray, out: FloatArray) -> None:
     """Record the positions in `out`, then move everyone one slot toward their waypoint. Those who arrive stop."""
     for user in range(len(position)):

@@ -17,7 +17,7 @@ import numpy as np
 
 from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import inlined_kernel, kernel, lean_kernel
+from edgecache_env.support.compiled import inlined_kernel, inner_kernel, kernel, lean_kernel
 
 _NONE = -1  # in place of a cell, a file, a user or a kind of request
 _DROP_SHARE = 0.05  # of the tries
@@ -78,7 +78,7 @@ def improve(
             delay = _keep_if_better(model, flows, placement, fetch_seconds, serves, flips, delay, allowed_rise=-margin)
 
 
-@lean_kernel
+@inner_kernel
 def _draw_move(
     draw: FloatArray,
     placement: BoolArray,
@@ -113,7 +113,7 @@ def _draw_move(
     return _Move(cell, leaving, entering, partner=_NONE)
 
 
-@lean_kernel
+@inner_kernel
 def _is_possible(move: _Move, placement: BoolArray, size_bytes: FloatArray, capacity_bytes: FloatArray) -> bool:
     """Whether a move gives no cell a file that it holds already, or more bytes than it has room for."""
     cell, leaving, entering, partner = move
@@ -147,7 +147,7 @@ def _flips_of(move: _Move) -> IntArray:
     return flips[:count]
 
 
-@lean_kernel
+@inner_kernel
 def _pick_true(flags: BoolArray, draw: float) -> int:
     """The index of one of the true flags, each as likely, by a uniform `draw`; `_NONE` if none is true."""
     count = 0
@@ -161,7 +161,7 @@ def _pick_true(flags: BoolArray, draw: float) -> int:
     return _NONE
 
 
-@lean_kernel
+@inner_kernel
 def _pick_weighted(cumulative: FloatArray, draw: float) -> int:
     """An index that is as likely as its weight, by a uniform `draw`, given the weights' running sum."""
     level = draw * cumulative[-1]
@@ -172,7 +172,7 @@ def _pick_weighted(cumulative: FloatArray, draw: float) -> int:
     return min(passed, len(cumulative) - 1)
 
 
-@lean_kernel
+@inner_kernel
 def _room(held: BoolArray, size_bytes: FloatArray, capacity_bytes: float) -> float:
     """The free bytes of a cell that holds the files `held`."""
     room = capacity_bytes
@@ -249,7 +249,7 @@ def _kinds_accepting(model: SlotModel, files: IntArray) -> IntArray:
     return found
 
 
-@lean_kernel
+@inner_kernel
 def _flip_and_reroute(
     model: SlotModel, flows: Flows, placement: BoolArray, flips: IntArray, users: IntArray, kinds: IntArray
 ) -> float:
@@ -260,7 +260,7 @@ def _flip_and_reroute(
     return taken_off + added
 
 
-@lean_kernel
+@inner_kernel
 def _flip(placement: BoolArray, flips: IntArray) -> None:
     for cell, file in flips:
         placement[cell, file] = not placement[cell, file]

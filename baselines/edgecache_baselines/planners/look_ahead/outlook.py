@@ -8,7 +8,7 @@ from edgecache_baselines.planners.look_ahead.travel import Visits
 from edgecache_baselines.planners.look_ahead.viewing import RequestModel
 from edgecache_env import Snapshot
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _LEAST_ACTIVITY = 1e-9  # keeps a division finite
 
@@ -180,7 +180,7 @@ def _long_run_requests(usual_load: FloatArray, laws: FloatArray) -> FloatArray:
     return later
 
 
-@lean_kernel
+@inner_kernel
 def _spread_over_files(requests_by_row: FloatArray, law: FloatArray, out: FloatArray) -> None:
     """Add to `out` [files] the requests of each row [rows], shared out by that row of `law` [rows, files]."""
     for row in range(len(requests_by_row)):

@@ -11,7 +11,7 @@ from edgecache_baselines.planners.look_ahead.outlook import Outlook
 from edgecache_env import Snapshot
 from edgecache_env.planning.payoffs import Payoffs
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _LEAST_CHANCE_OF_TIME = 0.1  # At this chance that the backhaul has time left, or less, no more files are wanted.
 _LEAST_MISSING_SHARE = 0.1  # bounds the priority of a download that is nearly done
@@ -161,7 +161,7 @@ def _value_copies(
     return held, new, urgent
 
 
-@lean_kernel
+@inner_kernel
 def _misses_ever_after(scale: np.float32, rate: np.float32, discount: float, keeps_misses: bool) -> np.float32:
     """`scale` times the discounted misses over endless slots, for a file that gets `rate` requests in each.
 
@@ -278,7 +278,7 @@ def _eviction_hurdles(keep_factor: float, in_hand: FloatArray) -> FloatArray:
     return hurdle
 
 
-@lean_kernel
+@inner_kernel
 def _chance_of_time(bytes_left: float, doubt_bytes: float) -> np.float32:
     """The chance that the backhaul has any time left: a step from 0 to 1 at no bytes left, smoothed by the doubt."""
     if doubt_bytes == 0:
@@ -286,7 +286,7 @@ def _chance_of_time(bytes_left: float, doubt_bytes: float) -> np.float32:
     return np.float32(0.5 + 0.5 * bytes_left / np.sqrt(bytes_left * bytes_left + doubt_bytes * doubt_bytes))
 
 
-@lean_kernel
+@inner_kernel
 def _most_urgent(
     priority: FloatArray,
     size_bytes: FloatArray,

@@ -9,7 +9,7 @@ import numpy as np
 from edgecache_baselines.planners.look_ahead.places import Places
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.support.arrays import FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 from edgecache_env.world.sampling import normalized
 from edgecache_env.world.streets import HEADINGS, StreetGrid
 
@@ -67,22 +67,22 @@ class StreetPredictor:
         return Places(user, slot, chance, position)
 
 
-@lean_kernel
+@inner_kernel
 def _lane_from(junction: int, heading: int) -> int:
     return _HEADING_COUNT * junction + heading
 
 
-@lean_kernel
+@inner_kernel
 def _start_of(lane: int) -> int:
     return lane // _HEADING_COUNT
 
 
-@lean_kernel
+@inner_kernel
 def _heading_of(lane: int) -> int:
     return lane % _HEADING_COUNT
 
 
-@lean_kernel
+@inner_kernel
 def _end_of(lane: int, next_junction: IntArray) -> int:
     return int(next_junction[_start_of(lane), _heading_of(lane)])
 
@@ -131,7 +131,7 @@ def _track_users(
     return metres_along, speed
 
 
-@lean_kernel
+@inner_kernel
 def _locate(position: FloatArray, velocity: FloatArray, street_count: int, block_m: float) -> tuple[int, int]:
     """The junction that a user has last passed, and the user's heading."""
     axis = 1 if abs(velocity[1]) > abs(velocity[0]) else 0  # of travel: 0 is x, and 1 is y

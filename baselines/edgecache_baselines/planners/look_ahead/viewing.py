@@ -11,7 +11,7 @@ import numpy as np
 from edgecache_env import Scenario, Snapshot
 from edgecache_env.planning import RequestLaw
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 from edgecache_env.world.sampling import normalized
 
 _PRIOR_CHOICES = 30.0  # The chance of going on over all titles counts for this many choices, beside a title's own.
@@ -163,7 +163,7 @@ def _count_choices(
         last_file[user] = file
 
 
-@lean_kernel
+@inner_kernel
 def _earliest_part(files: IntArray, successor: IntArray) -> int:
     """The part that a viewer is due: the earliest of the consecutive parts that a flexible request names."""
     earliest = files[0]
@@ -188,7 +188,7 @@ def _laws(pick_law: FloatArray, successor: IntArray, go_on: FloatArray, slots: i
     return laws
 
 
-@lean_kernel
+@inner_kernel
 def _long_run_law(pick_law: FloatArray, successor: IntArray, go_on: FloatArray, out: FloatArray) -> None:
     """Fill the zeros of `out` with each file's share of all views, [files].
 
@@ -208,7 +208,7 @@ def _long_run_law(pick_law: FloatArray, successor: IntArray, go_on: FloatArray, 
             out[file] /= all_views
 
 
-@lean_kernel
+@inner_kernel
 def _next_law(law: FloatArray, pick_law: FloatArray, successor: IntArray, go_on: FloatArray, out: FloatArray) -> None:
     """Fill the zeros of `out` with the law of a viewer's next request, given the `law` of this one; each [files]."""
     picks_afresh = 0.0  # the chance of that

@@ -5,7 +5,7 @@ PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 .PHONY: demo test test-slow lint docs leaderboard
 
 demo: .venv/installed
-	$(BIN)/edgecache run EdgeCache-v0 --seeds 4 --jobs 2
+	@$(BIN)/edgecache demo
 
 test: .venv/installed
 	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal -m "not slow"

@@ -6,10 +6,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from edgecache_env.errors import EdgeCacheError, UnknownKeywordError, unknown_name
+from edgecache_env.errors import EdgeCacheError, UnknownKeywordError
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.rendering.viewer import FRAMES_A_SECOND, RENDER_MODES, Viewer
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
+from edgecache_env.scenario.suggestions import unknown_setting
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
 from edgecache_env.simulation import totals
@@ -235,7 +236,7 @@ def _check_keywords(settings: dict[str, Any]) -> None:
     """
     for key in settings:
         if key != "scenario" and key not in Scenario.model_fields:
-            hint = unknown_name("setting", key, Scenario.model_fields)
+            hint = unknown_setting(key)
             raise UnknownKeywordError(f"{hint} (An unexpected keyword argument {key!r}.)")
 
 

@@ -1,7 +1,7 @@
 """The errors that stand for a user's mistake. The command line prints them without a traceback."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 
 class EdgeCacheError(ValueError):
@@ -48,9 +48,18 @@ class UnknownKeywordError(EdgeCacheError, TypeError):
     """An environment was given a keyword that is no setting."""
 
 
-def unknown_name(kind: str, name: str, known: Iterable[str]) -> EdgeCacheError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def unknown_name(
+    kind: str, name: str, known: Iterable[str], synonyms: Mapping[str, str] | None = None
+) -> EdgeCacheError:
+    """The error for a name that does not exist, with the nearest one that does. Capitals make no difference.
+
+    Args:
+        synonyms: other words that a user may try, each with the known name that it stands for.
+    """
     choices = sorted(known)
-    nearest = difflib.get_close_matches(name, choices, n=1)
-    hint = f"Did you mean {nearest[0]!r}?" if nearest else f"Choose from: {', '.join(choices) or 'nothing'}."
-    return EdgeCacheError(f"Unknown {kind} {name!r}. {hint}")
+    meanings = {word.casefold(): choice for word, choice in (synonyms or {}).items()}
+    meanings |= {choice.casefold(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(name).casefold(), meanings, n=1)
+    if nearest:
+        return EdgeCacheError(f"Unknown {kind} {name!r}. Did you mean {meanings[nearest[0]]!r}?")
+    return EdgeCacheError(f"Unknown {kind} {name!r}. Choose from: {', '.join(choices) or 'nothing'}.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edgecache_agents.catalog import BEST_WEIGHTS, make_player
+from edgecache_agents.shipped_facts import SHIPPED_FACTS
 from edgecache_agents.training_data import used_rows
 from edgecache_agents.wolpertinger.scope import room_in_files, why_not
 from edgecache_env import EdgeCacheError, Scenario
@@ -78,6 +79,7 @@ class Shipped:
 
     def __init__(self, agent: str, summary: str) -> None:
         self._agent = agent
+        self.facts = SHIPPED_FACTS.get(agent)  # what a board says of it
         self.__doc__ = summary  # what `edgecache list` shows
         self.quick = has_extra("agents")  # Without torch, a default run leaves it out.
 

@@ -25,6 +25,7 @@ from edgecache_env.policies.names import PolicyName, find_factory, is_module_nam
 from edgecache_env.policies.options import option_values, split_options
 from edgecache_env.policies.per_cell import Team
 from edgecache_env.policies.protocol import Policy
+from edgecache_env.scenario.ids import checked_id
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.twists.building import Additions
 from edgecache_env.version import package_versions, source_commit
@@ -80,7 +81,7 @@ def plan_suite(
     """The manifest of a suite's episodes, on all its ids and with its official policies unless some are given."""
     suite = find_suite(name)
     for env_id in ids:
-        if env_id not in suite.episodes:
+        if checked_id(env_id) not in suite.episodes:
             raise EdgeCacheError(f"{env_id} is not in the suite {name}, which has {', '.join(suite.episodes)}.")
     ids = ids or list(suite.episodes)
     require_traces(ids, who=f"The suite {name}", otherwise="name the ids that you want")

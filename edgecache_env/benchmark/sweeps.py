@@ -7,9 +7,10 @@ there, and `as_settings` puts it where it belongs.
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from edgecache_env.errors import EdgeCacheError, unknown_name
+from edgecache_env.errors import EdgeCacheError
 from edgecache_env.scenario.own_code import PARTS, CodeSpec, as_list_of_twists
 from edgecache_env.scenario.settings import Scenario
+from edgecache_env.scenario.suggestions import unknown_setting
 
 
 class Sweep(NamedTuple):
@@ -41,7 +42,7 @@ def points_of(sources: Sequence[str], settings: dict[str, Any], sweep: Sweep | N
     if sweep.setting in settings:
         raise _set_and_swept(sweep.setting)
     if settings.get("twists") and "." not in sweep.setting and sweep.setting not in Scenario.model_fields:
-        unknown = unknown_name("setting", sweep.setting, Scenario.model_fields)
+        unknown = unknown_setting(sweep.setting)
         raise EdgeCacheError(f"{unknown} A twist's option is swept by its class, as in CLASS.{sweep.setting}.")
     return [
         Point(point_name(source, sweep.setting, value), source, settings | {sweep.setting: value})

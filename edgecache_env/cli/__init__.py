@@ -7,7 +7,19 @@ from typing import Annotated, Any
 
 import typer
 
-from edgecache_env.cli import downloading, explaining, inspecting, listing, rendering, reporting, running, verifying
+from edgecache_env.cli import (
+    checking,
+    demo,
+    downloading,
+    explaining,
+    inspecting,
+    listing,
+    rendering,
+    reporting,
+    running,
+    showing,
+    verifying,
+)
 from edgecache_env.errors import DataWarning, EdgeCacheError
 from edgecache_env.version import __version__
 
@@ -23,16 +35,19 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """A benchmark for cache placement at the wireless edge. Start with `edgecache run`."""
+    """A benchmark for cache placement at the wireless edge. Start with `edgecache demo`."""
 
 
 def build_app() -> typer.Typer:
     """The command line, with its own commands and those of other installed packages."""
     app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
+    app.command("demo")(demo.demo)
     app.command("list")(listing.list_names)
+    app.command("show")(showing.show)
     app.command("run")(running.run)
     app.command("verify")(verifying.verify)
+    app.command("check")(checking.check)
     app.command("report")(reporting.report)
     app.command("explain")(explaining.explain)
     app.command("inspect")(inspecting.inspect)

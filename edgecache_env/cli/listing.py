@@ -32,7 +32,12 @@ def _scenario_table(flagship: Scenario) -> Table:
             settings["capacity"] = int(settings["capacity_mb"] // settings["file_mb"])
         sizes = [str(settings[size]) for size in _SIZES]
         rows.append([env_id, *sizes, DATA_SET_OF.get(env_id, "")])
-    return Table("Scenarios", ["id", *_SIZES, "data"], rows, note="`edgecache download` fetches the data.")
+    return Table(
+        "Scenarios",
+        ["id", *_SIZES, "data"],
+        rows,
+        note="`edgecache show ID` says what sets one apart. `edgecache download` fetches the data.",
+    )
 
 
 def _policy_table(flagship: Scenario) -> Table:

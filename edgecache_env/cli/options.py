@@ -17,3 +17,9 @@ MetricName = Annotated[
     ),
 ]
 TimeLimit = Annotated[float, typer.Option(min=0.001, max=1e6, help="Seconds for one episode, after which it fails.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="A,B,...", help="A ranking's columns beside its score, as in hit_ratio,backhaul,decision; or all."
+    ),
+]

@@ -15,7 +15,7 @@ from edgecache_env.benchmark.plan import DEFAULT_EPISODES, plan_run, plan_suite
 from edgecache_env.benchmark.run import run as carry_out
 from edgecache_env.benchmark.slot_store import read_slots
 from edgecache_env.benchmark.suites import SUITES
-from edgecache_env.cli.options import Jobs, MetricName, Scheduler, TimeLimit
+from edgecache_env.cli.options import Columns, Jobs, MetricName, Scheduler, TimeLimit
 from edgecache_env.cli.terminal import (
     SetOption,
     SweepOption,
@@ -27,11 +27,13 @@ from edgecache_env.cli.terminal import (
 )
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.board import Board, boards_of
+from edgecache_env.reports.columns import parse_columns
 from edgecache_env.reports.figures import figures_of, save_figures
 from edgecache_env.reports.overall import overall
 from edgecache_env.reports.summary import scenario_tables
+from edgecache_env.reports.sweep_table import save_sweep_tables, sweep_tables
 
-# Those that fit a terminal. A report has them all.
+# Those that are printed unless the user chooses. A report has them all.
 _PRINTED_COLUMNS = (
     "#",
     "policy",
@@ -78,6 +80,7 @@ def run(
     keep_slots: Annotated[
         bool, typer.Option("--keep-slots", help="Keep a table of every slot, and draw the metric over time.")
     ] = False,
+    columns: Columns = None,
 ) -> None:
     """Run policies on the same episodes and rank them. Exits with 1 if a policy failed."""
     changes = parse_settings(settings, twist)
@@ -108,34 +111,36 @@ def run(
     if metric:  # Fail before the episodes are played.
         for stage in asked.scenarios.values():
             find_metric(metric, stage.metrics)
+    chosen_columns = parse_columns(columns, asked.scenarios.values())
 
     machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     with tempfile.TemporaryDirectory() as scratch:
-        manifest, rows = carry_out(asked, out or Path(scratch), machines, progress=_show_progress)
+        manifest, rows = carry_out(asked, out or Path(scratch), machines, progress=show_progress)
 
-    boards = boards_of(manifest.scenarios, rows, metric)
-    _print_rankings(manifest, boards)
+    boards = boards_of(manifest.scenarios, rows, metric, suite=manifest.suite)
+    _print_rankings(manifest, boards, chosen_columns)
     if out:
         figures = figures_of(manifest, boards, read_slots(out, manifest))
-        for path in save_figures(figures, out):
+        for path in save_figures(figures, out) + save_sweep_tables(sweep_tables(manifest, boards), out):
             print(path)
     if any(board.failures for board in boards):
         raise typer.Exit(1)
 
 
-def _show_progress(row_count: int, reused_count: int) -> AbstractContextManager[Callable[[int], None]]:
+def show_progress(row_count: int, reused_count: int) -> AbstractContextManager[Callable[[int], None]]:
     """The run's progress bar. It first says how many rows come from an earlier command, if any do."""
     if reused_count:
         print(f"Reused {reused_count:,} of {row_count:,} rows, which the folder held already.")
     return progress_bar("Episodes", total=row_count, completed=reused_count)
 
 
-def _print_rankings(manifest: Manifest, boards: list[Board]) -> None:
+def _print_rankings(manifest: Manifest, boards: list[Board], columns: list[str] | None) -> None:
     """Print each scenario's tables, and then the overall rank if there is one."""
     for board in boards:
         own_columns = [metric.heading for name, metric in board.stage.metrics.items() if name not in METRICS]
-        for table in scenario_tables(board):
-            print_table(table.only((*_PRINTED_COLUMNS, board.metric.heading, *own_columns)))
+        usual_columns = (*_PRINTED_COLUMNS, board.metric.heading, *own_columns)
+        for table in scenario_tables(board, columns):
+            print_table(table if columns else table.only(usual_columns))
     overall_rank = None if manifest.sweep else overall(boards, manifest.suite)
     if overall_rank:
         print_table(overall_rank.table)

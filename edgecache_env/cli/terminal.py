@@ -20,6 +20,8 @@ from edgecache_env.scenario.settings import DATA_SETTINGS, Scenario
 from edgecache_env.support.tables import Table
 
 _WIDTH_WHEN_PIPED = 400  # letters; enough that no table is folded
+_WIDEST_UNFOLDED = 28
+_GAP = 3  # between two columns
 
 SetOption = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting; repeat for more.")
@@ -91,18 +93,32 @@ def parse_sweep(sweeps: list[str] | None) -> Sweep | None:
     return Sweep(setting.strip(), values)
 
 
-def print_table(table: Table) -> None:
-    """Print a table with its title and note. Every entry is printed as plain text, and none is cut short."""
+def print_table(table: Table, most_width: int = _WIDTH_WHEN_PIPED) -> None:
+    """Print a table with its title and note. Every entry is printed as plain text, and none is cut short.
+
+    A table that is wider than the terminal loses dispensable columns, and then folds its entries.
+    """
     console = Console()
-    if not console.is_terminal:
-        console.width = _WIDTH_WHEN_PIPED
-    columns = [rich.table.Column(Text(name), overflow="fold") for name in table.header]
+    console.width = min(console.width, most_width) if console.is_terminal else most_width
+    shown = table.narrowed(fits=lambda narrower: _width_of(narrower) <= console.width)
+    left_out = [name for name in table.header if name not in shown.header]
+    note = table.note
+    if left_out:
+        note = f"{note} Left out for lack of room: {', '.join(left_out)}.".strip()
+
+    columns = [rich.table.Column(Text(name), overflow="fold") for name in shown.header]
     rich_table = rich.table.Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for row in table.rows:
+    for row in shown.rows:
         rich_table.add_row(*(_literal(text) for text in row))
     console.print(_literal(table.title), style="bold")
     console.print(rich_table)
-    console.print(_literal(table.note) + ("\n" if table.note else ""))
+    console.print(_literal(note) + ("\n" if note else ""))
+
+
+def _width_of(table: Table) -> int:
+    """The letters that a table needs, if only very long entries are folded."""
+    widths = [max(len(text) for text in column) for column in zip(table.header, *table.rows, strict=True)]
+    return sum(min(width, _WIDEST_UNFOLDED) for width in widths) + _GAP * (len(widths) - 1)
 
 
 def _literal(text: str) -> Text:

@@ -37,7 +37,7 @@ def verify(
     rows = read_rows(folder)
     # The table of slots needs no data, so the whole of it is checked even with --no-traces.
     slots = read_slots(folder, manifest)
-    _exit_if_any([*verification.slot_problems(manifest, rows, slots), *derived_problems(folder, manifest, slots)])
+    exit_if_any([*verification.slot_problems(manifest, rows, slots), *derived_problems(folder, manifest, slots)])
     if not traces:
         manifest, rows = _without_public_traces(manifest, rows)
     if manifest.suite:
@@ -46,7 +46,7 @@ def verify(
     machines = Machines(jobs=jobs, scheduler=scheduler, time_limit=time_limit)
     replayed = verification.choose_sample(manifest, size=sample, seed=sample_seed)
     with progress_bar("Episodes", len(replayed)) as advance:
-        _exit_if_any(verification.verify(manifest, rows, slots, replayed, machines, advance))
+        exit_if_any(verification.verify(manifest, rows, slots, replayed, machines, advance))
     print(f"Verified: replayed {len(replayed):,} of {len(manifest.rows()):,} rows; checked all inputs and sums.")
     if fresh:
         _check_on_new_episodes(manifest, rows, machines, episodes=fresh_episodes, seed=sample_seed)
@@ -57,7 +57,7 @@ def _check_on_new_episodes(manifest: Manifest, rows: Rows, machines: Machines, e
     for name in check.unchecked:
         print(f"--fresh cannot check {name!r}: a trace has no new episodes.")
     with progress_bar("New episodes", len(check.keys)) as advance:
-        _exit_if_any(list(check.problems(machines, advance)))
+        exit_if_any(list(check.problems(machines, advance)))
     if check.keys:
         print(f"No entry that was checked loses its lead on {episodes} new episodes.")
 
@@ -72,7 +72,7 @@ def _without_public_traces(manifest: Manifest, rows: Rows) -> tuple[Manifest, Ro
     return manifest.model_copy(update={"scenarios": kept_stages}), kept_rows
 
 
-def _exit_if_any(problems: list[str]) -> None:
+def exit_if_any(problems: list[str]) -> None:
     """Print the problems and exit with 1, if there are any."""
     for problem in problems:
         print(problem, file=sys.stderr)

@@ -15,7 +15,7 @@ from edgecache_env.data.data_sets import paths_of
 from edgecache_env.data.loading import JOINABLE, files_of, is_several, load, warn_of
 from edgecache_env.data.records import Trace
 from edgecache_env.data.text import read_text
-from edgecache_env.errors import EdgeCacheError, unknown_name
+from edgecache_env.errors import EdgeCacheError
 from edgecache_env.loading.fitting import fit
 from edgecache_env.loading.inapplicable import refuse_inapplicable
 from edgecache_env.loading.setup import Setup
@@ -23,6 +23,7 @@ from edgecache_env.scenario.ids import ALL_IDS, DATA_SET_OF, checked_id, preset
 from edgecache_env.scenario.own_code import PARTS
 from edgecache_env.scenario.ranges import Ranges
 from edgecache_env.scenario.settings import DATA_SETTINGS, FLAGSHIP, Scenario
+from edgecache_env.scenario.suggestions import unknown_setting
 from edgecache_env.scenario.validation import Settings
 
 FORMAT_VERSION = 1  # of scenario files
@@ -260,7 +261,7 @@ def _overlay(below: Settings, above: Settings) -> Settings:
         merged |= dict.fromkeys(_CAPACITIES)
     for key, value in above.items():
         if key not in Scenario.model_fields:
-            raise unknown_name("setting", str(key), Scenario.model_fields)
+            raise unknown_setting(str(key))
         if isinstance(value, dict) and isinstance(below.get(key), dict):
             merged[key] = below[key] | value
         else:

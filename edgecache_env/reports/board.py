@@ -12,6 +12,7 @@ from edgecache_env.benchmark.manifest import BOUND, Key, Stage
 from edgecache_env.benchmark.metrics import Metric, find_metric
 from edgecache_env.benchmark.results import Rows
 from edgecache_env.benchmark.statistics import Estimate, Stretches, by_sample, independent_samples, paired_estimate
+from edgecache_env.benchmark.suites import SUITES, budget_ms
 from edgecache_env.errors import EdgeCacheError
 from edgecache_env.reports.kinds import kind_of
 from edgecache_env.reports.styles import PER_CELL_MARK
@@ -41,6 +42,7 @@ class Board:
         stage: the scenario's part of the run. The board keeps it without the `empty_seeds`.
         rows: the run's. Those of other scenarios are ignored.
         asked_metric: the name of the metric to rank by, or None for the scenario's objective.
+        suite: the name of the suite that the run is of, if any.
         empty_seeds: those of the episodes without a scored request. They have no score, so they count for no policy.
     """
 
@@ -48,11 +50,12 @@ class Board:
     stage: Stage
     rows: Rows
     asked_metric: str | None = None
+    suite: str | None = None
     empty_seeds: list[int] = field(init=False)
 
     def __post_init__(self) -> None:
         self._leave_out_empty_episodes()
-        labels = self.ranked + self.yardsticks
+        labels = self.ranked + self.slow + self.yardsticks
         if not self.asked_metric:
             return
         for label in labels:
@@ -90,7 +93,28 @@ class Board:
         return reasons
 
     def labels(self, oracle: bool) -> list[str]:
-        """The labels of the oracles, or else of the other policies, less those that failed."""
+        """The labels of the oracles, or else of the other policies, less those that failed or are `slow`."""
+        return [label for label in self._finished(oracle) if label not in self.slow]
+
+    @cached_property
+    def slow(self) -> list[str]:
+        """The policies that a suite shows but does not rank, since they miss its budget of decision time.
+
+        The suite names those among its own. Any other goes by the times that its run has stored.
+        """
+        if self.suite not in SUITES:
+            return []
+        suite = SUITES[self.suite]
+        official = suite.labels()
+
+        def is_slow(label: str) -> bool:
+            if label in suite.slow_policies(self.name):
+                return True
+            return label not in official and self.measure(label, "decision_ms").mean() > budget_ms(self.name)
+
+        return [label for label in self._finished(oracle=False) if is_slow(label)]
+
+    def _finished(self, oracle: bool) -> list[str]:
         labels = [entry.label for entry in self.stage.policies if not entry.yardstick and entry.oracle == oracle]
         return [label for label in dict.fromkeys(labels) if label not in self.failures]
 
@@ -137,6 +161,15 @@ class Board:
             scale = self.metric.scale
         values = np.array([[self.rows[key].get(column) for key in of_run] for of_run in self.keys(label)], float)
         return by_sample(scale * values, self.samples)
+
+    def plays_like(self, label: str, other: str) -> bool:
+        """Whether two policies have the same scores, hits and backhaul in every episode."""
+        for column in (self.metric.column, "delay", "fetch_delay", "local_hits", "neighbor_hits", "backhaul_bytes"):
+            ours = self.measure(label, column)
+            theirs = self.measure(other, column)
+            if not (ours[:, None] == theirs[None]).all():  # each training run against each
+                return False
+        return True
 
     def warmup_jump(self, label: str) -> float | None:
         """A policy's mean warm-up jump, in the training run where that is largest, or None if no row has one."""
@@ -189,9 +222,9 @@ class Board:
         return groups
 
 
-def boards_of(stages: dict[str, Stage], rows: Rows, metric: str | None = None) -> list[Board]:
+def boards_of(stages: dict[str, Stage], rows: Rows, metric: str | None = None, suite: str | None = None) -> list[Board]:
     """A board for each scenario of a run."""
-    return [Board(name, stage, rows, metric) for name, stage in stages.items()]
+    return [Board(name, stage, rows, metric, suite) for name, stage in stages.items()]
 
 
 def share_one_metric(boards: Iterable[Board]) -> bool:

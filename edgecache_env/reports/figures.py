@@ -1,6 +1,7 @@
 """A run's figures for a paper: its metric against a swept setting, and against time."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from edgecache_env.reports.styles import UPPER_BOUND
 from edgecache_env.support.arrays import FloatArray, IntArray
 
 _MOST_POINTS = 50  # of a curve over time
+_MOST_CURVES = 8  # of a figure in the HTML report
 _UNIT_OF_SUFFIX = {
     "mb": "MB",
     "mbps": "Mbit/s",
@@ -81,6 +83,53 @@ def save_figures(figures: dict[str, Curves], folder: Path) -> list[Path]:
     return [file for name, curves in figures.items() for file in curves.save(folder / name, pdf=True)]
 
 
+def few_to_draw(kind_of: dict[str, str]) -> list[str]:
+    """As many policies as a reader can tell apart: the best of each kind, and then the next best.
+
+    Args:
+        kind_of: each policy's kind by its label, best first.
+    """
+    best_of_kind: dict[str, str] = {}
+    for label, kind in kind_of.items():
+        best_of_kind.setdefault(kind, label)
+    drawn = list(dict.fromkeys([*best_of_kind.values(), *kind_of]))[:_MOST_CURVES]
+    return [label for label in kind_of if label in drawn]
+
+
+def few_curves_note(drawn: int, of: int) -> str:
+    return f"Only {drawn} of the {of} policies: the best of each kind, and then the next best."
+
+
+def with_few_curves(curves: Curves, boards: list[Board]) -> Curves:
+    """A figure with only the policies that `few_to_draw` chooses, by their mean place on the boards."""
+    places: dict[str, list[int]] = {}
+    kinds = {}
+    for board in boards:
+        for place, standing in enumerate(board.standings(oracle=True) + board.standings(oracle=False)):
+            places.setdefault(board.shown(standing.label), []).append(place)
+            kinds[board.shown(standing.label)] = board.kind(standing.label)
+    best_first = sorted(places, key=lambda name: float(np.mean(places[name])))
+    drawn = few_to_draw({name: kinds[name] for name in best_first})
+    if len(drawn) == len(places):
+        return curves
+    points = {(panel, name): curve for (panel, name), curve in curves.points.items() if name in (*drawn, UPPER_BOUND)}
+    note = f"{curves.note} {few_curves_note(len(drawn), of=len(places))}".strip()
+    return replace(curves, points=points, note=note) if points else curves
+
+
+def in_swept_order(boards: list[Board], setting: str) -> list[Board]:
+    """The boards of a sweep's points: by their values if all are numbers, and otherwise as they were given."""
+    swept = [board for board in boards if setting in board.stage.changes]
+    if _are_numbers(swept, setting):
+        swept.sort(key=lambda board: board.stage.changes[setting])
+    return swept
+
+
+def _are_numbers(swept: list[Board], setting: str) -> bool:
+    """Whether the swept values are numbers. Any others, True and False among them, are shown as text."""
+    return all(type(board.stage.changes[setting]) in (int, float) for board in swept)
+
+
 def axis_of(setting: str) -> str:
     """A setting's name in words, with its unit: `reach_m` gives "reach (m)"."""
     if setting in _AXIS_OF_SETTING:
@@ -105,11 +154,8 @@ def sweep_curves(boards: list[Board], setting: str) -> Curves:
         note=failure_note(boards),
         share_y=metric.is_share,
     )
-    swept = [board for board in boards if setting in board.stage.changes]
-    # Any other values, True and False among them, stand on the axis as text, in the order in which they were given.
-    are_numbers = all(type(board.stage.changes[setting]) in (int, float) for board in swept)
-    if are_numbers:
-        swept.sort(key=lambda board: board.stage.changes[setting])
+    swept = in_swept_order(boards, setting)
+    are_numbers = _are_numbers(swept, setting)
     for board in swept:
         value = board.stage.changes[setting]
         x = value if are_numbers else str(value)

@@ -11,11 +11,11 @@ from edgecache_env.benchmark.statistics import Estimate
 from edgecache_env.benchmark.suites import SUITES
 from edgecache_env.reports.board import Board, share_one_metric
 from edgecache_env.reports.curves import Curves
+from edgecache_env.reports.figures import few_curves_note, few_to_draw
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.tables import Table
 
 _THRESHOLDS = tuple(np.linspace(0, 1, 41).round(3).tolist())  # the scores at which a profile has a point
-_MOST_PROFILES = 10
 _HEADER = ("policy", "interquartile mean", "95% interval", "to the leader", "kind")
 
 
@@ -37,8 +37,11 @@ class Overall(NamedTuple):
 def overall(all_boards: list[Board], suite: str | None) -> Overall | None:
     """The overall rank of the policies that completed every scenario without being oracles.
 
-    It is None if there is no such policy, if fewer than two scenarios count, or if their metrics differ.
+    It is None if there is no such policy, if fewer than two scenarios count, if their metrics differ, or if the
+    suite has no overall rank.
     """
+    if suite in SUITES and not SUITES[suite].has_overall_rank:
+        return None
     not_counted = SUITES[suite].outside_overall if suite in SUITES else ()
     boards = [board for board in all_boards if board.name not in not_counted]
     played = _played_labels(all_boards)
@@ -66,13 +69,13 @@ def overall(all_boards: list[Board], suite: str | None) -> Overall | None:
         not_counted=[board.name for board in all_boards if board.name in not_counted],
         not_ranked=[label for label in played if label not in complete],
     )
-    table = Table(f"Over {len(boards)} scenarios", _HEADER, rows, note)
+    table = Table(f"Over {len(boards)} scenarios", _HEADER, rows, note, dispensable=("kind", "95% interval"))
 
     def profiles() -> Curves:
         curves = Curves("Performance profiles", x_label=score_name, y_label="share of episodes above")
-        drawn = best_first[:_MOST_PROFILES]
+        drawn = few_to_draw({label: first_board.kind(label) for label in best_first})
         if len(drawn) < len(played):
-            curves.note = f"Only the first {len(drawn)} of the overall rank, of {len(played)} policies."
+            curves.note = few_curves_note(len(drawn), of=len(played))
         for label in drawn:
             _, *shares_above = aggregate(scores[label], _THRESHOLDS, seeds=seeds)
             for threshold, share in zip(_THRESHOLDS, shares_above, strict=True):
@@ -126,5 +129,7 @@ def _note(score_name: str, with_one_sample: list[str], not_counted: list[str], n
     if not_counted:
         note += f" Not counted, since another id has the same setting: {', '.join(not_counted)}."
     if not_ranked:
-        note += f" Not ranked, since they did not complete every scenario: {', '.join(not_ranked)}."
+        note += (
+            f" Not ranked, since they did not complete every scenario, or are slow: {', '.join(not_ranked)}."
+        )
     return note

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from edgecache_env.reports.board import Board, failure_note
 from edgecache_env.reports.kinds import KINDS
-from edgecache_env.reports.styles import UPPER_BOUND, marks
+from edgecache_env.reports.styles import UPPER_BOUND, marks, score_text
 from edgecache_env.scenario.ids import short_name
 from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.text import plain
@@ -73,10 +73,11 @@ def overview(boards: list[Board], order: list[str]) -> Figure:
         label = labels[row]
         distance = distances[row, column]
         is_best = distance == 0 and kind_of[label] != "oracle"
+        slow_mark = "*" if label in boards[column].slow else ""
         plot.text(
             column,
             row,
-            "failed" if label in boards[column].failures else _score_text(score),
+            "failed" if label in boards[column].failures else score_text(score) + slow_mark,
             ha="center",
             va="center",
             fontsize=8,
@@ -131,12 +132,13 @@ def _mark_kinds(plot: Axes, labels: list[str], kind_of: dict[str, str], column_c
 def _overview_title(boards: list[Board]) -> str:
     metrics = " or ".join(dict.fromkeys(board.metric.heading for board in boards))
     capitalized = metrics[0].upper() + metrics[1:]  # `str.capitalize` would turn GB into gb.
-    return f"{capitalized}. The best mean of each scenario is bold; – was not run."
+    slow = "; * is slow" if any(board.slow for board in boards) else ""
+    return f"{capitalized}.\nThe best mean of each scenario is bold; – was not run{slow}."
 
 
 def _mean_score(board: Board, label: str) -> float:
     """A policy's mean on a board, or NaN if it failed or was not run there."""
-    return float(board.measure(label).mean()) if label in board.ranked else math.nan
+    return float(board.measure(label).mean()) if label in board.ranked + board.slow else math.nan
 
 
 def _distance_from_best(board: Board, scores: FloatArray) -> FloatArray:
@@ -145,22 +147,11 @@ def _distance_from_best(board: Board, scores: FloatArray) -> FloatArray:
     Oracles set the scale only where there is no other policy.
     """
     sign = board.metric.sign
-    labels = board.labels(oracle=False) or board.labels(oracle=True)
+    labels = board.labels(oracle=False) + board.slow or board.labels(oracle=True)
     signed_means = [sign * _mean_score(board, label) for label in labels] or [0.0]
     best = max(signed_means)
     spread = np.ptp(signed_means) or 1
     return np.asarray((best - sign * scores) / spread)
-
-
-def _score_text(score: float) -> str:
-    """A score with as many decimals as fit a column of the overview."""
-    if math.isnan(score):
-        return "–"
-    if abs(score) < 10:
-        return f"{score:.3f}"
-    if abs(score) < 1000:
-        return f"{score:.1f}"
-    return f"{score:.0f}"
 
 
 def _tick_label(name: str) -> str:

@@ -1,5 +1,6 @@
 """How a series looks. Its color and marker follow from its name alone, so they are the same in every figure."""
 
+import math
 import zlib
 from collections.abc import Sequence
 from typing import Any
@@ -110,3 +111,14 @@ def _nth_dashes(number: int) -> tuple[float, ...]:
     if number < len(_DASHES):
         return _DASHES[number]
     return (number, 1, 1, 1, 1, 1)
+
+
+def score_text(score: float) -> str:
+    """A score with as many decimals as fit a narrow column."""
+    if math.isnan(score):
+        return "–"
+    if abs(score) < 10:
+        return f"{score:.3f}"
+    if abs(score) < 1000:
+        return f"{score:.1f}"
+    return f"{score:.0f}"

@@ -1,31 +1,45 @@
 """The tables of one scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from edgecache_env.benchmark.metrics import Metric
 from edgecache_env.benchmark.statistics import paired_estimate
 from edgecache_env.benchmark.sweeps import Point
-from edgecache_env.benchmark.warmup import FLAGGED_JUMP, SHORTEST_WARMUP
-from edgecache_env.benchmark.yardsticks import LEFT_OUT_WHEN_TWISTED, find_yardstick
+from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.reports.board import Board, Standing
+from edgecache_env.reports.columns import with_columns
+from edgecache_env.reports.kinds import stated_by_factory
+from edgecache_env.reports.notes import ranking_note
 from edgecache_env.support.tables import Table
 
+_UNRANKED = "–"
+# Where room is short, a ranking keeps these columns the longest, and the last one longest of all.
+_MOST_NEEDED = ("byte hit ratio", "decision (ms)", "regret", "backhaul (GB)", "hit ratio", "to the leader")
 _REGRET_YARDSTICK = "best-static"  # Regret is measured against it.
 _TRACE_PARTS = {"all": "whole trace", "train": "train part", "test": "test part"}
 
 _TextRow = dict[str, str]  # a table's row, by heading
 
 
-def scenario_tables(board: Board) -> Iterator[Table]:
-    """The ranking; then, each apart and if there are any, the oracles, the yardsticks, the bound and the failures."""
+def scenario_tables(board: Board, columns: Sequence[str] | None = None) -> Iterator[Table]:
+    """The ranking; then, each apart and if there are any, the oracles, the yardsticks, the bound and the failures.
+
+    A suite's ranking also has its slow policies and its yardsticks, without a rank.
+
+    Args:
+        columns: the names of those that a ranking shows, if the user has chosen.
+    """
     title = _title(board)
-    if board.labels(oracle=False):
-        yield _ranking_table(board, title, oracle=False)
+    unranked = board.slow + board.yardsticks if board.suite else []
+    standings = _with_unranked(board, board.standings(oracle=False), unranked)
+    if standings:
+        yield _ranking_table(board, title, standings, columns)
     if board.labels(oracle=True):
-        yield _ranking_table(board, f"{title}, with true popularity", oracle=True)
-    if board.yardsticks:
+        yield _ranking_table(board, f"{title}, with true popularity", board.standings(oracle=True), columns)
+    if board.yardsticks and not board.suite:
         yield _yardstick_table(board, f"{title}, yardsticks")
     if board.bound is not None:
         row = ["any that cannot see future requests", str(paired_estimate(board.bound))]
@@ -44,34 +58,67 @@ def _title(board: Board) -> str:
     return title
 
 
-def _ranking_table(board: Board, title: str, oracle: bool) -> Table:
-    """The ranking of the oracles, or else of the other policies, without the columns that are empty."""
-    standings = board.standings(oracle)
-    labels = [standing.label for standing in standings]
-    note = _interval_note(board, labels)
-    if board.stage.settings.has_histories:
-        note += (
-            " The episodes share their people, so an interval covers seating and movement only, and not other people."
-        )
-    note += _uncounted_stretches_note(board)
-    note += _empty_episodes_note(board)
-    if board.metric.lower_is_better:
-        note += " Lower is better."
-    suspects = _clearly_above_bound(board, labels)
-    if suspects:
-        note += f" Clearly above the bound, which suggests seeing the future: {', '.join(suspects)}."
-    note += _warmup_note(board, labels)
-    note += _tuning_note(board, labels)
-    if board.stage.bound and board.stage.settings.is_twisted:
-        note += f" {LEFT_OUT_WHEN_TWISTED}"
-    elif board.stage.bound and "demand" in dict(board.stage.settings.named_parts):
-        note += " There is no upper bound, since the request law of your own demand is not known."
-    table = _table_of(title, [_ranking_row(board, standing) for standing in standings], note)
-    return table.only(table.header)
+def _with_unranked(board: Board, standings: list[Standing], labels: list[str]) -> list[Standing]:
+    """The standings with these labels among them, each where its score belongs."""
+    everyone = list(standings)
+    for label in labels:
+        scores = board.measure(label)
+        behind = paired_estimate(scores, minus=board.measure(standings[0].label)) if standings else None
+        everyone.append(Standing(_UNRANKED, label, paired_estimate(scores), behind))
+    return sorted(everyone, key=lambda standing: -board.metric.sign * standing.score.value)
 
 
-def _ranking_row(board: Board, standing: Standing) -> _TextRow:
+def _ranking_table(board: Board, title: str, standings: list[Standing], columns: Sequence[str] | None) -> Table:
+    """A ranking, without the columns that are empty."""
+    lines = _fold_identical(board, standings) if board.suite else [[standing] for standing in standings]
+    note = ranking_note(board, [standing.label for standing in standings])
+    if len(lines) < len(standings):
+        note += " Policies on one line had the same results in every episode. The decision time is the first's."
+    table = _table_of(title, [_ranking_row(board, line) for line in lines], note)
+    table = table.only(table.header)
+    if columns is not None:
+        return with_columns(table, columns, score_heading=board.metric.heading)
+
+    needed = ("#", "policy", board.metric.heading)
+    least_needed_first = [name for name in reversed(table.header) if name not in _MOST_NEEDED] + list(_MOST_NEEDED)
+    return replace(table, dispensable=[name for name in least_needed_first if name not in needed])
+
+
+def _fold_identical(board: Board, standings: list[Standing]) -> list[list[Standing]]:
+    """The standings in lines, each of which has the policies that share a rank and all their results."""
+    lines: list[list[Standing]] = []
+    for standing in standings:
+        twins = (line for line in lines if _are_twins(board, line[0], standing))
+        line = next(twins, None)
+        if line is None:
+            lines.append([standing])
+        else:
+            line.append(standing)
+    return lines
+
+
+def _are_twins(board: Board, one: Standing, other: Standing) -> bool:
+    return one.rank == other.rank and board.plays_like(one.label, other.label)
+
+
+def _with_remarks(board: Board, label: str) -> str:
+    """The label as it is printed, with what a reader must know before comparing its score."""
+    remarks = []
+    own_remark = stated_by_factory(board.stage.entries_of(label)[0], "remark")
+    if own_remark:
+        remarks.append(str(own_remark))
+    if label in board.slow:
+        remarks.append("slow")
+    if label in board.yardsticks:
+        remarks.append("yardstick")
+    return f"{board.shown(label)} ({'; '.join(remarks)})" if remarks else board.shown(label)
+
+
+def _ranking_row(board: Board, line: list[Standing]) -> _TextRow:
+    standing = line[0]
     label = standing.label
+    is_yardstick = label in board.yardsticks
+    kinds = dict.fromkeys(board.kind(twin.label) for twin in line)
     scores = board.measure(label)
 
     def mean(column: str) -> float:
@@ -87,7 +134,7 @@ def _ranking_row(board: Board, standing: Standing) -> _TextRow:
     requests = mean("requests")
     return {
         "#": standing.rank,
-        "policy": board.shown(label),
+        "policy": " = ".join(_with_remarks(board, twin.label) for twin in line),
         **_score_columns(board, label),
         "to the leader": "" if standing.behind is None else str(standing.behind),
         "to the bound": to_bound,
@@ -95,8 +142,8 @@ def _ranking_row(board: Board, standing: Standing) -> _TextRow:
         **_other_metrics(board, label, shares=False),
         "local hits": f"{mean('local_hits') / requests:.1%}",
         "neighbor hits": f"{mean('neighbor_hits') / requests:.1%}",
-        "decision (ms)": f"{mean('decision_ms'):.2f}",
-        "kind": board.kind(label),
+        "decision (ms)": "" if is_yardstick else f"{mean('decision_ms'):.2f}",
+        "kind": "" if is_yardstick else ", ".join(kinds),
     }
 
 
@@ -109,7 +156,9 @@ def _yardstick_table(board: Board, title: str) -> Table:
     note = "These are neither policies nor bounds."
     if _REGRET_YARDSTICK in board.yardsticks:
         note += f" Regret is how far a policy's {board.metric.words} falls short of {_REGRET_YARDSTICK}'s."
-    return _table_of(title, rows, note)
+    table = _table_of(title, rows, note)
+    other_shares = _other_metrics(board, board.yardsticks[0], shares=True)
+    return replace(table, dispensable=[*reversed(other_shares), "knows"])
 
 
 def _table_of(title: str, rows: list[_TextRow], note: str) -> Table:
@@ -135,89 +184,3 @@ def _mean_text(board: Board, label: str, metric: Metric) -> str:
     if np.isnan(mean):  # A run of version 1 has no byte hit ratio.
         return ""
     return f"{mean:.3f}" if metric.is_share else f"{mean:.2f}"
-
-
-def _interval_note(board: Board, labels: list[str]) -> str:
-    """A sentence or two on what a ranking's intervals are over."""
-    windows = board.stage.windows
-    stretches = board.stage.stretches
-    sample_count = len(board.samples)
-    if sample_count == 1 and stretches and len(board.stage.seeds) > 1:
-        shared = "stretches of the movement or windows of the trace" if windows else "one stretch of the movement"
-        return f"The episodes share {shared}, so they count as one. That gives no interval, so all are tied."
-    if sample_count == 1:
-        sample = "window of the trace" if windows else "episode"
-        return f"One {sample} gives no interval, so all are tied."
-
-    if windows and stretches:
-        samples = f"only {sample_count} groups of episodes that share no window of the trace and no stretch of movement"
-    elif stretches:
-        samples = f"only {sample_count} stretches that do not overlap (of the movement's {stretches})"
-    elif windows is None:
-        samples = f"{sample_count} episodes"
-    else:
-        samples = f"only {sample_count} windows that do not overlap (the first of the trace's {windows})"
-    for label in labels:
-        run_count = len(board.stage.entries_of(label))
-        if run_count > 1:
-            samples += f", and {run_count} training runs of {label}"
-    return f"95% intervals over {samples}. = marks a tie by paired difference."
-
-
-def _uncounted_stretches_note(board: Board) -> str:
-    """Two sentences for a run on recorded movement that was stored without its count of stretches."""
-    if board.stage.settings.mobility != "recorded" or board.stage.stretches is not None:
-        return ""
-    return (
-        " The intervals may be too narrow, since this run did not count the stretches of its movement."
-        " Its `edgecache run` command, given again, counts them."
-    )
-
-
-def _empty_episodes_note(board: Board) -> str:
-    """A sentence on the episodes that are left out, if there are any."""
-    if not board.empty_seeds:
-        return ""
-    played = len(board.stage.seeds) + len(board.empty_seeds)
-    return f" Left out, since no request is scored in them: {len(board.empty_seeds)} of the {played} episodes played."
-
-
-def _warmup_note(board: Board, labels: list[str]) -> str:
-    """A sentence on the policies whose fetches jump at the end of the warm-up, and one on those not checked for it."""
-    if board.stage.settings.warmup_slots < SHORTEST_WARMUP:
-        return ""
-    flagged = []
-    unchecked = 0
-    for label in labels:
-        jump = board.warmup_jump(label)
-        if jump is None:
-            unchecked += 1
-        elif jump > FLAGGED_JUMP:
-            flagged.append(f"{label} ({jump:.1f} times)")
-
-    note = ""
-    if flagged:
-        note += f" Fetching jumps at the end of the warm-up, where it is not scored: {', '.join(flagged)}."
-    if unchecked:
-        note += f" Stored without a warm-up jump, and so not checked for one: {unchecked} of {len(labels)} policies."
-    return note
-
-
-def _tuning_note(board: Board, labels: list[str]) -> str:
-    """A sentence for each other scenario that some of these policies' knobs were tuned for."""
-    labels_by_scenario: dict[str, list[str]] = {}
-    for label in labels:
-        tuned_for = board.stage.entries_of(label)[0].tuned_for
-        if tuned_for:
-            labels_by_scenario.setdefault(tuned_for, []).append(label)
-    return "".join(
-        f" Knobs tuned for {scenario}, and not for this scenario: {', '.join(tuned)}."
-        for scenario, tuned in labels_by_scenario.items()
-    )
-
-
-def _clearly_above_bound(board: Board, labels: list[str]) -> list[str]:
-    """The policies whose paired difference to the upper bound has its whole interval above 0."""
-    if board.bound is None:
-        return []
-    return [label for label in labels if paired_estimate(board.measure(label), minus=board.bound).low > 0]

@@ -49,7 +49,8 @@ ALL_IDS = IDS + TRACE_IDS + SHIFT_IDS
 def checked_id(name: object) -> str:
     """`name`, which must be an id."""
     if not isinstance(name, str) or name not in ALL_IDS:
-        raise unknown_name("scenario id", str(name), ALL_IDS)
+        short_names = {short_name(env_id): env_id for env_id in ALL_IDS}
+        raise unknown_name("scenario id", str(name), ALL_IDS, synonyms=short_names)
     return name
 
 
@@ -76,7 +77,16 @@ def parent_of(env_id: str) -> str | None:
     return _preset_file(env_id).get("base")
 
 
+def description(env_id: str) -> str:
+    """What an id is, in a sentence or two: the first line of its preset."""
+    first_line, _, _ = _preset_text(env_id).partition("\n")
+    return first_line.removeprefix("# ")
+
+
 @cache
 def _preset_file(env_id: str) -> dict[str, Any]:
-    path = Path(__file__).parent / "presets" / f"{env_id}.toml"
-    return tomllib.loads(path.read_text("utf-8"))
+    return tomllib.loads(_preset_text(env_id))
+
+
+def _preset_text(env_id: str) -> str:
+    return (Path(__file__).parent / "presets" / f"{env_id}.toml").read_text("utf-8")

@@ -2,16 +2,13 @@
 
 import html
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
-_LATEX_ESCAPES = str.maketrans(
-    {letter: f"\\{letter}" for letter in "&%$#_{}"}
-    # Braces keep a row's first letter from being read as an argument of the line break before it.
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "-": "{-}", "±": r"$\pm$", "÷": r"$\div$"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-)
+from edgecache_env.support.latex import fits_one_column, latex_table
+
+MOST_ROWS_UNFOLDED = 12  # report.html has this number too.
+_MOST_LETTERS_UNBROKEN = 32  # of an entry on the page
 # A letter that Markdown reads as markup, or the colon of :// or the dot of www., either of which would start a link.
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]|~$]|:(?=//)|(?<=www)\.)")
 
@@ -24,12 +21,19 @@ def markdown_text(text: str) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """A table of text, with a title above it and perhaps a note below. Each row is as long as the header."""
+    """A table of text, with a title above it and perhaps a note below. Each row is as long as the header.
+
+    Attributes:
+        dispensable: the columns that may be left out where room is short, the least needed first.
+        bold: the entries to set in bold, each as its row's number and its column's heading.
+    """
 
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     note: str = ""
+    dispensable: Sequence[str] = ()
+    bold: frozenset[tuple[int, str]] = frozenset()
 
     def only(self, columns: Sequence[str]) -> "Table":
         """The same table with just these columns, less any that are empty."""
@@ -38,48 +42,63 @@ class Table:
         ]
         header = [self.header[index] for index in kept]
         rows = [[row[index] for index in kept] for row in self.rows]
-        return Table(self.title, header, rows, self.note)
+        return replace(self, header=header, rows=rows)
+
+    def narrowed(self, fits: Callable[["Table"], bool]) -> "Table":
+        """The same table less as many dispensable columns as it takes to fit, or less all of them."""
+        table = self
+        for dropped in self.dispensable:
+            if fits(table):
+                break
+            table = table.only([name for name in table.header if name != dropped])
+        return table
 
     def markdown(self) -> str:
         """The table as a section of a Markdown page."""
-        rule = ["---"] * len(self.header)
-        lines = [f"## {markdown_text(self.title)}", "", _markdown_row(self.header), _markdown_row(rule)]
-        lines += [_markdown_row(row) for row in self.rows]
+        lines = [f"## {markdown_text(self.title)}", "", self.markdown_rows()]
         if self.note:
             lines += ["", markdown_text(self.note)]
         return "\n".join(lines) + "\n"
 
-    def latex(self) -> str:
-        """The table as a LaTeX float, which shrinks if it is wider than the line."""
-        caption = f"{self.title}. {self.note}".strip().translate(_LATEX_ESCAPES)
-        alignment = "l" * len(self.header)
-        lines = [
-            r"\begin{table}\centering",
-            r"\caption{" + caption + "}",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            r"\begin{tabular}{" + alignment + r"}\toprule",
-            _latex_row(self.header) + r" \midrule",
-            *(_latex_row(row) for row in self.rows),
-            r"\bottomrule\end{tabular}}",
-            r"\end{table}",
-        ]
-        return "\n".join(lines) + "\n"
+    def markdown_rows(self) -> str:
+        """The table in Markdown, without its title and its note."""
+        header = [markdown_text(name) for name in self.header]
+        rule = ["---"] * len(self.header)
+        rows = self._marked_up(markdown_text, bold="**{}**")
+        return "\n".join("| " + " | ".join(row) + " |" for row in [header, rule, *rows])
 
-    def html(self) -> str:
+    def latex(self) -> str:
+        """The table as a LaTeX float, without the dispensable columns that do not fit one column of a paper."""
+        table = self.narrowed(fits=lambda table: fits_one_column(table.header, table.rows))
+        bold = {(row, table.header.index(name)) for row, name in self.bold if name in table.header}
+        return latex_table(table.title, table.header, table.rows, note=table.note, bold=bold)
+
+    def html(self, anchor: str = "") -> str:
         """The table as a section of the report's page, where a heading's button sorts by its column."""
         header = "".join(f"<th><button>{html.escape(name)}</button></th>" for name in self.header)
-        rows = "\n".join(_html_row(row) for row in self.rows)
-        table = f"<table><thead><tr>{header}</tr></thead><tbody>\n{rows}\n</tbody></table>"
-        return f"<section><h2>{html.escape(self.title)}</h2>\n{table}<p>{html.escape(self.note)}</p></section>"
+        rows = self._marked_up(html.escape, bold="<b>{}</b>")
+        body = "\n".join("<tr>" + "".join(_html_entry(entry) for entry in row) + "</tr>" for row in rows)
+        parts = [
+            f'<h2 id="{html.escape(anchor)}">{html.escape(self.title)}</h2>',
+            f'<div class="scrolls"><table><thead><tr>{header}</tr></thead><tbody>\n{body}\n</tbody></table></div>',
+        ]
+        if len(rows) > MOST_ROWS_UNFOLDED:
+            parts.append(f'<details class="fold"><summary>All {len(rows)} rows</summary></details>')
+        parts.append(f"<p>{html.escape(self.note)}</p>")
+        return "<section>" + "\n".join(parts) + "</section>"
+
+    def _marked_up(self, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+        """The rows with each entry escaped, and put into the template `bold` if it is bold."""
+        rows = []
+        for number, row in enumerate(self.rows):
+            entries = []
+            for name, text in zip(self.header, row, strict=True):
+                is_bold = (number, name) in self.bold
+                entries.append(bold.format(escape(text)) if is_bold else escape(text))
+            rows.append(entries)
+        return rows
 
 
-def _markdown_row(row: Sequence[str]) -> str:
-    return "| " + " | ".join(markdown_text(text) for text in row) + " |"
-
-
-def _latex_row(row: Sequence[str]) -> str:
-    return " & ".join(text.translate(_LATEX_ESCAPES) for text in row) + r" \\"
-
-
-def _html_row(row: Sequence[str]) -> str:
-    return "<tr>" + "".join(f"<td>{html.escape(text)}</td>" for text in row) + "</tr>"
+def _html_entry(entry: str) -> str:
+    may_break = len(entry) > _MOST_LETTERS_UNBROKEN
+    return f'<td class="words">{entry}</td>' if may_break else f"<td>{entry}</td>"

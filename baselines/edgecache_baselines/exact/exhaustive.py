@@ -106,6 +106,7 @@ class Exhaustive(Planner):
     """
 
     quick: ClassVar[bool] = False
+    remark: ClassVar[str] = "for one slot only"
 
     _: KW_ONLY
     limit: Count = 200_000

@@ -31,6 +31,7 @@ class Optimal(Planner):
     """
 
     quick: ClassVar[bool] = False
+    remark: ClassVar[str] = "for one slot only"
     borrows_from = FlexibleGreedy
 
     _: KW_ONLY

@@ -1,0 +1,100 @@
+"""A table as a LaTeX float for a two-column paper. It spans both columns only if it is too wide for one."""
+
+import re
+from collections.abc import Collection, Sequence
+
+PREAMBLE = r"% Needs \usepackage{booktabs,tabularx,graphicx} and T1 fonts."
+
+_ESCAPES = str.maketrans(
+    {letter: f"\\{letter}" for letter in "&%$#_{}"}
+    # Braces keep a row's first letter from being read as an argument of the line break before it.
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "-": "{-}", "±": r"$\pm$", "÷": r"$\div$", "–": "--", "†": r"$^\dagger$"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+)
+_NUMBER = re.compile(r"†?-?\d[\d.]*%?( ± [\d.]+)?")
+
+# Widths are in points, for Computer Modern at 8 points. Times is narrower.
+_COLUMN_POINTS = 240  # of the narrowest usual two-column page
+_GAP_POINTS = 8
+_LETTER_POINTS = 4.3
+_POINTS_OF_LETTER = dict.fromkeys(" .,:;ijl", 2.6) | dict.fromkeys("-()ftr", 3.4) | dict.fromkeys("=±%#@&+<>mw_", 7.1)
+_CAPITAL_POINTS = 7.8
+
+Rows = Sequence[Sequence[str]]
+
+
+def fits_one_column(header: Sequence[str], rows: Rows) -> bool:
+    """Whether a table is narrow enough for one column of a paper."""
+    names = _column_of_names(header)
+    width = _GAP_POINTS * (len(header) - 1)
+    for index, heading in enumerate(header):
+        entries = [row[index] for row in rows]
+        if index == names:  # These break at spaces.
+            entries = [word for entry in entries for word in entry.split()]
+        width += round(max(_points(text) for text in ["", *heading.split(), *entries]))
+    return width <= _COLUMN_POINTS
+
+
+def latex_table(title: str, header: Sequence[str], rows: Rows, note: str, bold: Collection[tuple[int, int]]) -> str:
+    """The float, with the title as its caption and the note below. `bold` has places as (row, column)."""
+    alignments = ["r" if _holds_numbers(rows, index) else "l" for index in range(len(header))]
+    headings = [_stacked(heading, alignment) for heading, alignment in zip(header, alignments, strict=True)]
+    body = [r"\toprule", _line(headings) + r" \midrule"]
+    for number, row in enumerate(rows):
+        body.append(_line([_entry(text, is_bold=(number, index) in bold) for index, text in enumerate(row)]))
+    body.append(r"\bottomrule")
+
+    if fits_one_column(header, rows):
+        environment = "table"
+        alignments[_column_of_names(header)] = r">{\raggedright\arraybackslash}X"
+        tabular = [r"\begin{tabularx}{\linewidth}{@{}" + "".join(alignments) + "@{}}", *body, r"\end{tabularx}"]
+    else:
+        environment = "table*"
+        shrink_if_wider_than_the_page = r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+        opening = r"\begin{tabular}{@{}" + "".join(alignments) + "@{}}"
+        tabular = [shrink_if_wider_than_the_page, opening, *body, r"\end{tabular}}"]
+
+    lines = [
+        rf"\begin{{{environment}}}\centering",
+        rf"\caption{{{title.translate(_ESCAPES)}}}",
+        rf"\footnotesize\setlength{{\tabcolsep}}{{{_GAP_POINTS // 2}pt}}",
+        *tabular,
+    ]
+    if note:
+        lines.append(rf"\par\smallskip\raggedright {note.translate(_ESCAPES)}")
+    lines.append(rf"\end{{{environment}}}")
+    return "\n".join(lines) + "\n"
+
+
+def _column_of_names(header: Sequence[str]) -> int:
+    """The column that names the rows, which takes the room that is left: the first, or the one after the ranks."""
+    return 1 if header[0] == "#" else 0
+
+
+def _points(text: str) -> float:
+    widths = [_CAPITAL_POINTS if letter.isupper() else _POINTS_OF_LETTER.get(letter, _LETTER_POINTS) for letter in text]
+    return sum(widths)
+
+
+def _holds_numbers(rows: Rows, column: int) -> bool:
+    return column > 0 and any(_NUMBER.fullmatch(row[column]) for row in rows)
+
+
+def _stacked(heading: str, alignment: str) -> str:
+    """A heading with each word on a line of its own, so that it is seldom wider than its column's numbers."""
+    words = [word.translate(_ESCAPES) for word in heading.split()]
+    if len(words) < 2:
+        return "".join(words)
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(words) + r"\end{tabular}"
+
+
+def _entry(text: str, is_bold: bool) -> str:
+    escaped = text.translate(_ESCAPES)
+    if _NUMBER.fullmatch(text):
+        escaped = escaped.replace("{-}", "$-$")
+    return rf"\textbf{{{escaped}}}" if is_bold else escaped
+
+
+def _line(entries: Sequence[str]) -> str:
+    return " & ".join(entries) + r" \\"

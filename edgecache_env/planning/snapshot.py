@@ -72,7 +72,7 @@ class Snapshot:
 
     @cached_property
     def in_hand(self) -> FloatArray:
-        """The share of each file that would not have to be downloaded, [cells, files]: 1 if whole or free to keep."""
+        """The share of each file that would not have to be downloaded, [cells, files]; 1 if whole or free to keep."""
         arrived = self.observation["download_progress" if self.scenario.is_queued else "placement"]
         return np.asarray(np.maximum(arrived, self.observation["free_to_keep"], dtype=np.float32))
 

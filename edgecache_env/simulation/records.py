@@ -21,7 +21,12 @@ DEMAND_PEAKS_DTYPE = np.dtype([("cell", np.float64), ("community", np.float64)],
 
 
 class Source(IntEnum):
-    """Where a request was served from. These numbers never change: users see them, and kernels hold them."""
+    """Where a request was served from. These numbers never change.
+
+    `LOCAL` is a cell in the user's reach, and `NEIGHBOR` another cell of the home's cluster: both are hits. `RELAY` is
+    the origin through the user's home, and `MACRO` the origin from the macro station: both are misses. `NONE` marks a
+    place without a request.
+    """
 
     NONE = 0  # no request in this place
     LOCAL = 1  # a cell in the user's reach
@@ -86,7 +91,16 @@ class Slots(NamedTuple):
 
 
 class Deliveries(NamedTuple):
-    """What became of each request of the last slot, [requests]. Delays are in seconds."""
+    """What became of each request of the last slot. Each field is an array, [requests].
+
+    Attributes:
+        user: the user who asked; int32.
+        source: where the file came from, as the number of a `Source`; int32.
+        cell: on a hit, the cell that held the file; on a miss, the user's home, or −1 out of all reach; int32.
+        file: the file that was sent, or −1 for one outside the catalog; int32.
+        delay: the seconds that the request took, with any congestion; float64.
+        no_cache_delay: the seconds that it would have taken if every cache were empty; float64.
+    """
 
     user: IntArray
     source: IntArray  # a `Source`

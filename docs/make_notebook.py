@@ -18,10 +18,11 @@ NAMED_PICTURE = re.compile(r"`([\w/]+\.png)`")
 SET_UP_TEXT = """\
 ## 1. Set up
 
-This notebook is made from [the tutorial's page](tutorial.md), which says how to install EdgeCache. Run it with the Python
-of that installation. Its links work from the folder `docs` of the repository.
+This notebook is made from [the tutorial's page](tutorial.md), which says how to install EdgeCache. Run it with the
+Python of that installation. Its links work from the folder `docs` of the repository.
 
-The cells that start with `%%bash` run in a shell. After you change `mine.py`, restart the kernel before you import it again."""
+The cells that start with `%%bash` run in a shell. After you change `mine.py`, restart the kernel before you import it
+again."""
 
 SET_UP_CODE = """\
 import os

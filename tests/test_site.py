@@ -32,7 +32,8 @@ FIND_CLIPPED = """() => {
         const hasSideBar = box.offsetWidth - box.clientWidth >= 8;
         const hasBottomBar = box.offsetHeight - box.clientHeight >= 8;
         if (box !== page && box.scrollHeight > box.clientHeight + 1 && !hasSideBar) faults.push(`${name}: too tall`);
-        if (box.scrollWidth > box.clientWidth + 1 && !hasBottomBar) faults.push(`${name}: too wide`);
+        const scrollsInOwnBox = hasBottomBar && box === thing.parentElement;
+        if (box.scrollWidth > box.clientWidth + 1 && !scrollsInOwnBox) faults.push(`${name}: too wide`);
     }
     return faults;
 }"""

@@ -34,8 +34,10 @@ UNPRINTABLE_DEFAULT = re.compile(r"<factory>|<function <lambda>>")
 def with_aliases(text: str) -> str:
     """A signature or a type, with each alias's name in place of what it stands for."""
     for name, alias in ALIASES.items():
-        spelled_out = stringify_annotation(alias, mode="smart")
-        text = text.replace(spelled_out, name)
+        as_in_signatures = stringify_annotation(alias, mode="smart")
+        as_in_docstrings = stringify_annotation(alias, mode="fully-qualified-except-typing")
+        text = text.replace(as_in_signatures, name)
+        text = text.replace(as_in_docstrings, name)
     return text
 
 
@@ -55,6 +57,13 @@ def shorten_signature(
     if returned:
         returned = with_aliases(returned)
     return arguments, returned
+
+
+def shorten_attribute_types(app: Sphinx, kind: str, name: str, thing: Any, options: Any, lines: list[str]) -> None:
+    """Use the aliases in the types that Napoleon has added to a docstring's list of attributes."""
+    for number, line in enumerate(lines):
+        if line.startswith(":vartype "):
+            lines[number] = with_aliases(line)
 
 
 class PropertyWithAliases(PyProperty):
@@ -90,5 +99,6 @@ def setup(app: Sphinx) -> None:
     app.connect("autodoc-before-process-signature", drop_validators)
     app.connect("autodoc-process-signature", shorten_signature)
     app.connect("autodoc-skip-member", skip_tuple_field)
+    app.connect("autodoc-process-docstring", shorten_attribute_types)
     app.connect("autodoc-process-docstring", from_markdown)
     app.add_directive_to_domain("py", "property", PropertyWithAliases, override=True)

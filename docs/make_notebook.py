@@ -34,6 +34,10 @@ from IPython.display import Image
 # Let the shell find this Python's `edgecache` command.
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 
+# Have it print plain, wide tables. Jupyter asks for a terminal's colors, which would bring progress bars too.
+os.environ.pop("FORCE_COLOR", None)
+os.environ["COLUMNS"] = "110"
+
 # Keep the results out of the manual's folder.
 if Path("tutorial.md").exists():
     Path("../runs/tutorial").mkdir(parents=True, exist_ok=True)

@@ -46,6 +46,7 @@ def test_the_notebook_runs_in_a_kernel_and_keeps_its_results_out_of_the_manual(t
     printed = "".join(output.get("text", "") for output in outputs)
     pictures = [output for output in outputs if "image/png" in output.get("data", {})]
     assert "lead over lru:" in printed
+    assert "\x1b" not in printed  # no codes for a terminal, as in a progress bar
     assert len(pictures) == 2  # the learning curve and the sweep
 
     episodes = pd.read_csv(tmp_path / "runs/tutorial/results/episodes.csv")

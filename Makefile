@@ -17,13 +17,21 @@ docs: .venv/installed
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/site
 	@echo "Open build/site/index.html"
 
+# Makes the board of the suite $(1) in the folder $(2), with the entries from outside.
+define board
+	rm -rf $(2)
+	$(BIN)/edgecache run --suite $(1) --jobs 2 --out $(2)
+	set -e; set --; for entry in docs/entries/$(1)/*/; do \
+		if [ -d "$$entry" ]; then $(BIN)/edgecache check "$$entry" --jobs 2; set -- "$$@" "$$entry"; fi; \
+	done; $(BIN)/edgecache report $(2) "$$@"
+endef
+
 leaderboard: .venv/installed
 	$(BIN)/edgecache download
-	rm -rf docs/leaderboard docs/shift-v1
-	$(BIN)/edgecache run --suite standard-v2 --jobs 2 --out docs/leaderboard
-	$(BIN)/edgecache report docs/leaderboard
-	$(BIN)/edgecache run --suite shift-v1 --jobs 2 --out docs/shift-v1
-	$(BIN)/edgecache report docs/shift-v1
+	$(call board,core-v1,docs/core-v1)
+	$(call board,standard-v2,docs/leaderboard)
+	$(call board,shift-v1,docs/shift-v1)
+	$(BIN)/python docs/make_gallery.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

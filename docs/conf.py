@@ -11,7 +11,7 @@ project = "EdgeCache"
 author = "The EdgeCache developers"
 release = __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "mathml", "plain_api"]
-exclude_patterns = ["**/.ipynb_checkpoints"]
+exclude_patterns = ["**/.ipynb_checkpoints", "entries"]
 
 myst_heading_anchors = 3
 suppress_warnings = ["myst.header"]  # A table of claims has only a second-level heading.

@@ -34,7 +34,7 @@ from IPython.display import Image
 # Let the shell find this Python's `edgecache` command.
 os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
 
-# Have it print plain, wide tables. Jupyter asks for a terminal's colors, which would bring progress bars too.
+# Have it print plain, wide tables. Jupyter asks for a terminal's colors.
 os.environ.pop("FORCE_COLOR", None)
 os.environ["COLUMNS"] = "110"
 

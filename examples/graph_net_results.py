@@ -1,12 +1,10 @@
 """Measures the figures of docs/graph-net.md: `python examples/graph_net_results.py`.
 
-The test scores are read from the official boards, which `make leaderboard` makes. All else is measured here, on
-validation episodes and on one core.
+All are from validation episodes, and on one core.
 """
 
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -18,14 +16,9 @@ from edgecache_agents.graph_net.network import networks
 from edgecache_agents.weights import Weights
 from edgecache_env import evaluate
 from edgecache_env.benchmark.statistics import paired_estimate
-from edgecache_env.benchmark.suites import BASELINES
-from edgecache_env.reports.board import boards_of
-from edgecache_env.reports.merging import merge_runs
 from edgecache_env.scenario.ids import short_name
 from edgecache_env.seeds import VALIDATION_SEEDS
 
-DOCS = Path(__file__).parents[1] / "docs"
-RIVALS = (*BASELINES, "local-search", "optimal")
 EPISODES = VALIDATION_SEEDS[10:18]  # These chose no checkpoint.
 # For each id: its best baseline, and the steps of a short training run.
 SHORT_RUNS = {"EdgeCache-v0": ("trend-greedy", 15_000), "EdgeCache-Streets-v0": ("look-ahead", 16_000)}
@@ -37,34 +30,6 @@ def print_row(*entries):
 
 def points(lead):
     return f"{100 * lead.value:+.2f} ± {100 * (lead.high - lead.value):.2f}"
-
-
-def lead_over(board, label):
-    return points(paired_estimate(board.measure("graph-net"), minus=board.measure(label)))
-
-
-def best_of(board, labels):
-    on_the_board = [label for label in labels if label in board.labels(oracle=False)]
-    return max(on_the_board, key=lambda label: board.measure(label).mean())
-
-
-def print_test_scores():
-    boards = {}
-    for folder in ("leaderboard", "shift-v1"):
-        merged = merge_runs([DOCS / folder])
-        boards |= {board.name: board for board in boards_of(merged.manifest.scenarios, merged.rows)}
-    for env_id, board in boards.items():
-        baseline = best_of(board, RIVALS)
-        print_row(
-            short_name(env_id),
-            f"{board.measure('graph-net').mean():.3f}",
-            f"`{baseline}`",
-            lead_over(board, baseline),
-            lead_over(board, best_of(board, ["lru", "lfu"])),
-            lead_over(board, "generalist"),
-            f"{board.measure('graph-net', 'decision_ms').mean():.0f}",
-        )
-    print("Lead over forecast on the flagship:", lead_over(boards["EdgeCache-v0"], "forecast"))
 
 
 def with_untrained_scorer(weights):
@@ -95,7 +60,6 @@ def print_short_run(env_id, rival, steps):
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    print_test_scores()
     for each_id in SHORT_RUNS:
         print_what_reward_adds(each_id)
     for each_id, (best_baseline, short_steps) in SHORT_RUNS.items():

@@ -177,8 +177,15 @@ def training():
     yield "The same with the lighter updates of examples/train_sb3.py (%)", share_of_training(32, 100_000, **light)
 
 
+def steps_a_second(job, steps, rounds=15):
+    """The median of some rounds, after a warm-up."""
+    job()
+    return steps / statistics.median(timeit.repeat(job, number=1, repeat=rounds))
+
+
 def environments():
     flagship = stepping(gym.make(FLAGSHIP), 4000)
+    yield "One env on the flagship: steps a second", steps_a_second(*flagship)
     with warnings.catch_warnings(action="ignore"):
         mobile = stepping(gym.make("mobile_env:mobile-large-central-v0"), 20)
         yield (

@@ -18,7 +18,8 @@ from edgecache_env.policies.names import registered_policies
 from edgecache_env.wrappers import Flat, SwapActions
 from helpers import ROOT, make
 
-PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - {ROOT / "docs/index.md"})]
+NOT_PAGES = {ROOT / "docs/index.md", *(ROOT / "docs/entries").rglob("*.md")}
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").rglob("*.md")) - NOT_PAGES)]
 TUTORIAL = ROOT / "docs/tutorial.md"
 AGENT_TUTORIAL = ROOT / "docs/agent-tutorial.md"
 RECIPES = ROOT / "docs/other-forms.md"  # They need files, which tests/env/data/test_other_forms.py makes.
@@ -137,16 +138,42 @@ def test_a_replay_buffer_takes_what_the_manual_says(row, wrap):
 
 @pytest.mark.boards
 def test_the_readmes_results_are_the_best_of_each_kind_on_the_board():
-    rows = re.findall(r"^\|[^|]*`(EdgeCache\S+)` \|(.*)\|$", (ROOT / "README.md").read_text("utf-8"), re.M)
-    episodes = pd.read_csv(ROOT / "docs/leaderboard/episodes.csv").query("~policy.str.contains('@')")
+    rows = re.findall(r"^\| `(EdgeCache\S+)` \| (.*?) \|(.*)\|$", (ROOT / "README.md").read_text("utf-8"), re.M)
+    episodes = pd.read_csv(ROOT / "docs/core-v1/episodes.csv").query("policy != 'foresight'")
     papers = ["deferred-acceptance", "social-matching", "flexible-greedy", "restaurant-game"]
-    learned = ["generalist", "graph-net", "mappo", "ppo", "forecast"]
-    assert len(rows) == 5
-    for env_id, cells in rows:
-        means = episodes[episodes["scenario"] == env_id].groupby("policy")["delay_saved"].mean()
-        groups = (means[papers], means.drop(learned), means[learned])
+    rivals = ["thompson", "epsilon-greedy", "cucb", "dqn"]
+    no_planner = ["graph-net", "mappo", "ppo", "dqn"]
+    learned = [*no_planner, "generalist", "forecast", "sequence-net"]
+    assert [metric for _, metric, _ in rows] == ["delay saved"] * 3 + ["hit ratio"]
+    for env_id, metric, cells in rows:
+        means = episodes[episodes["scenario"] == env_id].groupby("policy")[metric.replace(" ", "_")].mean()
+        groups = (means[papers], means.drop(learned, errors="ignore"), means[rivals], means[no_planner])
         for group, (score, name) in zip(groups, re.findall(r"(\S+) `(.+?)`", cells), strict=True):
-            assert score == f"{group.max():.3f}" == f"{group[name]:.3f}"
+            if name in means:  # Otherwise an entry from outside leads.
+                assert score == f"{group.max():.3f}" == f"{group[name]:.3f}"
+        assert means[means.index.isin(learned)].max() - groups[1].max() < 0.01  # as the README's limits say
+
+
+@pytest.mark.boards
+def test_the_gallery_is_that_of_todays_presets_and_boards():
+    maker = runpy.run_path(str(ROOT / "docs/make_gallery.py"))
+    page = (ROOT / "docs/gallery.md").read_text("utf-8")
+    assert page == maker["gallery_page"]()
+    assert set(re.findall(r"^`(EdgeCache\S+)`\.", page, re.M)) == {*edgecache_env.IDS, *edgecache_env.TRACE_IDS}
+
+
+def test_the_table_of_agents_states_what_the_boards_do():
+    page = (ROOT / "docs/agents.md").read_text("utf-8")
+    written = re.findall(r"^\| \[?`([\w-]+)`[^|]*\|[^|]*\| (Yes|No) \| (\d+) \|", page, re.M)
+    factories = {name: point.load() for name, point in registered_policies().items()}
+    facts = {name: factory.facts for name, factory in factories.items() if factory.kind == "learned"}
+    assert {name: (planner == "Yes", int(minutes)) for name, planner, minutes in written} == {
+        name: (own.has_planner, own.training_minutes) for name, own in facts.items()
+    }
+
+
+def test_the_bibtex_entry_names_this_version():
+    assert f"version {edgecache_env.__version__}}}" in (ROOT / "README.md").read_text("utf-8")
 
 
 @pytest.mark.boards

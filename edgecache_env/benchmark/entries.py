@@ -79,7 +79,7 @@ def entry_problems(manifest: Manifest, rows: Rows, folder: Path) -> Iterator[str
     if manifest.suite not in SUITES:
         yield f"This is no run of a suite. Run it with --suite and one of {', '.join(SUITES)}."
     label = _only_label(manifest, folder)
-    if any(label in suite.labels() for suite in SUITES.values()):
+    if any(label in suite.labels(env_id) for suite in SUITES.values() for env_id in suite.episodes):
         yield f"The label {label!r} is a shipped policy's. Run it as LABEL=POLICY."
     if any(entry.oracle for entry in manifest.entries()):
         yield "An oracle is told the true popularity, so it cannot be an entry."

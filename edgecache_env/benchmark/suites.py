@@ -51,10 +51,9 @@ class Suite:
             names += [f"{name}@oracle" for name in self.oracles]
         return names
 
-    def labels(self) -> set[str]:
-        """The labels of the official board's policies on any id."""
-        policies = [policy for env_id in self.episodes for policy in self.policies(env_id, hides_popularity=True)]
-        return {policy.partition("=")[0] for policy in policies}
+    def labels(self, env_id: str) -> set[str]:
+        """The labels of the official board's policies on one id."""
+        return {policy.partition("=")[0] for policy in self.policies(env_id, hides_popularity=True)}
 
     def slow_policies(self, env_id: str) -> list[str]:
         """The official board's policies on one id that are not ranked."""

@@ -131,6 +131,7 @@ def progress_bar(label: str, total: float, completed: float = 0) -> Iterator[Cal
     """Show a progress bar, if there is a terminal. Yields a function that advances it, by 1 unless told otherwise."""
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     console = Console(stderr=True)
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    # A notebook asks for a terminal's colors, but cannot redraw a bar.
+    with Progress(*columns, console=console, transient=True, disable=not console.file.isatty()) as progress:
         task = progress.add_task(label, total=total, completed=int(completed))
         yield lambda amount=1: progress.advance(task, amount)

@@ -105,7 +105,7 @@ class Board:
         if self.suite not in SUITES:
             return []
         suite = SUITES[self.suite]
-        official = suite.labels()
+        official = suite.labels(self.name)
 
         def is_slow(label: str) -> bool:
             if label in suite.slow_policies(self.name):

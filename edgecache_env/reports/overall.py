@@ -129,7 +129,5 @@ def _note(score_name: str, with_one_sample: list[str], not_counted: list[str], n
     if not_counted:
         note += f" Not counted, since another id has the same setting: {', '.join(not_counted)}."
     if not_ranked:
-        note += (
-            f" Not ranked, since they did not complete every scenario, or are slow: {', '.join(not_ranked)}."
-        )
+        note += f" Not ranked, since they did not complete every scenario, or are slow: {', '.join(not_ranked)}."
     return note

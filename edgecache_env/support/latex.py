@@ -15,7 +15,7 @@ _ESCAPES = str.maketrans(
 _NUMBER = re.compile(r"†?-?\d[\d.]*%?( ± [\d.]+)?")
 
 # Widths are in points, for Computer Modern at 8 points. Times is narrower.
-_COLUMN_POINTS = 240  # of the narrowest usual two-column page
+_COLUMN_POINTS = 229  # of a two-column `article`; those of IEEEtran and acmart are wider
 _GAP_POINTS = 8
 _LETTER_POINTS = 4.3
 _POINTS_OF_LETTER = dict.fromkeys(" .,:;ijl", 2.6) | dict.fromkeys("-()ftr", 3.4) | dict.fromkeys("=±%#@&+<>mw_", 7.1)
@@ -39,7 +39,7 @@ def fits_one_column(header: Sequence[str], rows: Rows) -> bool:
 def latex_table(title: str, header: Sequence[str], rows: Rows, note: str, bold: Collection[tuple[int, int]]) -> str:
     """The float, with the title as its caption and the note below. `bold` has places as (row, column)."""
     alignments = ["r" if _holds_numbers(rows, index) else "l" for index in range(len(header))]
-    headings = [_stacked(heading, alignment) for heading, alignment in zip(header, alignments, strict=True)]
+    headings = [_heading(name, [row[index] for row in rows], alignments[index]) for index, name in enumerate(header)]
     body = [r"\toprule", _line(headings) + r" \midrule"]
     for number, row in enumerate(rows):
         body.append(_line([_entry(text, is_bold=(number, index) in bold) for index, text in enumerate(row)]))
@@ -57,7 +57,7 @@ def latex_table(title: str, header: Sequence[str], rows: Rows, note: str, bold: 
 
     lines = [
         rf"\begin{{{environment}}}\centering",
-        rf"\caption{{{title.translate(_ESCAPES)}}}",
+        rf"\caption{{{title.translate(_ESCAPES)}}}\smallskip",
         rf"\footnotesize\setlength{{\tabcolsep}}{{{_GAP_POINTS // 2}pt}}",
         *tabular,
     ]
@@ -81,11 +81,11 @@ def _holds_numbers(rows: Rows, column: int) -> bool:
     return column > 0 and any(_NUMBER.fullmatch(row[column]) for row in rows)
 
 
-def _stacked(heading: str, alignment: str) -> str:
-    """A heading with each word on a line of its own, so that it is seldom wider than its column's numbers."""
+def _heading(heading: str, entries: Sequence[str], alignment: str) -> str:
+    """A column's heading. If it is wider than the entries, each of its words gets a line of its own."""
     words = [word.translate(_ESCAPES) for word in heading.split()]
-    if len(words) < 2:
-        return "".join(words)
+    if len(words) < 2 or _points(heading) <= max(map(_points, entries), default=0):
+        return " ".join(words)
     return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(words) + r"\end{tabular}"
 
 

@@ -12,16 +12,21 @@ from edgecache_env.policies.names import registered_policies
 from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.merging import merge_runs
 from edgecache_env.reports.overall import overall
+from edgecache_env.reports.summary import scenario_tables
 from edgecache_env.seeds import TEST_SEEDS
 from helpers import ROOT
 
-OFFICIAL = {"standard-v2": ROOT / "docs/leaderboard", "shift-v1": ROOT / "docs/shift-v1"}
+OFFICIAL = {
+    "core-v1": ROOT / "docs/core-v1",
+    "standard-v2": ROOT / "docs/leaderboard",
+    "shift-v1": ROOT / "docs/shift-v1",
+}
 FIRST_BOARD = ROOT / "tests/released/0.1.0/standard-v1"
 
 
 def boards(*folders):
     merged = merge_runs(folders)
-    return boards_of(merged.manifest.scenarios, merged.rows)
+    return boards_of(merged.manifest.scenarios, merged.rows, suite=merged.manifest.suite)
 
 
 @pytest.mark.boards
@@ -68,11 +73,36 @@ def test_an_official_board_is_the_whole_suite_with_todays_policies(suite, data):
 def test_every_policy_is_on_an_official_board_and_met_the_budget(suite):
     found = boards(OFFICIAL[suite])
     left_out = set(registered_policies()) - {label for board in found for label in board.labels(False)}
-    assert left_out == {"exhaustive", "item-neighbors", "sequence-net"}  # The last two need people's histories.
+    cannot_play = {"wolpertinger"} if suite == "core-v1" else {"item-neighbors", "sequence-net"}
+    assert left_out == {"exhaustive", *cannot_play}
     for board in found:
         assert board.failures == {}
         times = {label: board.measure(label, "decision_ms").mean() for label in board.ranked}
         assert {label: ms for label, ms in times.items() if ms > (500 if "Large" in board.name else 50)} == {}
+
+
+def test_the_core_suite_has_the_seeds_that_its_ids_have_elsewhere():
+    core = SUITES["core-v1"]
+    for env_id in ("EdgeCache-v0", "EdgeCache-Streets-v0", "EdgeCache-Video-v0"):
+        assert core.seeds(env_id) == SUITES["standard-v2"].seeds(env_id)
+    assert core.seeds("EdgeCache-Viewers-v0") == list(TEST_SEEDS[:20])
+
+
+@pytest.mark.boards
+def test_the_core_board_ranks_each_id_by_its_objective_and_has_no_overall_rank():
+    found = boards(OFFICIAL["core-v1"])
+    assert [board.metric.column for board in found] == ["delay_saved"] * 3 + ["hit_ratio"]
+    assert overall(found[:3], "core-v1") is None
+
+
+@pytest.mark.parametrize("suite", ["core-v1", "standard-v2"])
+@pytest.mark.boards
+def test_streets_table_has_foresight_and_the_constant_action_above_mappo(suite):
+    (streets,) = [board for board in boards(OFFICIAL[suite]) if "Streets" in board.name]
+    lines = [row[:2] for row in next(scenario_tables(streets)).rows]
+    names = [name for _, name in lines]
+    assert lines[0] == ["–", "foresight (yardstick)"]
+    assert names.index("fixed-downloads") < names.index("mappo (per cell)")
 
 
 @pytest.mark.boards

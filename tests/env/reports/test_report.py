@@ -10,7 +10,7 @@ from markdown_it import MarkdownIt
 
 from edgecache_env.support.tables import Table
 from edgecache_env.support.text import csv_text, csv_value
-from helpers import read_csv
+from helpers import ROOT, read_csv
 
 NAME = r"@SUM(1) <img src onerror> $\input{x}$ a|b_c *[d](e)* 50% &amp;"
 SCENARIOS = ["EdgeCache-Small-v0", "EdgeCache-Single-v0", "--set", "slots=30"]
@@ -57,26 +57,29 @@ def test_html_escapes_every_part():
     assert "<x>" not in Table("<x>", ["<x>"], [["<x>"]], "<x>").html()
 
 
-def test_the_page_is_self_contained_and_sorts_in_a_browser(report):
+@pytest.fixture
+def page():
     browser_path = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser_path and not os.environ.get("CI"):
         pytest.skip("Chromium is not on the PATH")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        page, events = playwright.chromium.launch(executable_path=browser_path).new_page(), []
-        page.on("request", lambda request: events.append(request.url))
-        page.on("pageerror", events.append)
-        page.goto((report / "report.html").as_uri())
-        table = page.locator("table").nth(1)
-        names = table.locator("tbody td:nth-child(2)")
-        assert names.all_text_contents() == ["lru", NAME, "empty"]
-        for expected in (["empty", NAME, "lru"], ["lru", NAME, "empty"]):
-            table.get_by_role("button", name="delay saved").click()
-            assert names.all_text_contents() == expected
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 4
-        assert (
-            page.locator("figure, section").first.locator("img").get_attribute("alt") == "All policies on all scenarios"
-        )
-        assert events == [(report / "report.html").as_uri()]
+        yield playwright.chromium.launch(executable_path=browser_path).new_page()
+
+
+def test_the_page_is_self_contained_and_sorts_in_a_browser(report, page):
+    events = []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("pageerror", events.append)
+    page.goto((report / "report.html").as_uri())
+    table = page.locator("table").nth(1)
+    names = table.locator("tbody td:nth-child(2)")
+    assert names.all_text_contents() == ["lru", NAME, "empty"]
+    for expected in (["empty", NAME, "lru"], ["lru", NAME, "empty"]):
+        table.get_by_role("button", name="delay saved").click()
+        assert names.all_text_contents() == expected
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 100)") == [True] * 4
+    assert page.locator("figure, section").first.locator("img").get_attribute("alt") == "All policies on all scenarios"
+    assert events == [(report / "report.html").as_uri()]
 
 
 @pytest.mark.parametrize(
@@ -91,3 +94,16 @@ def test_runs_that_cannot_be_compared_are_refused(runs, edgecache, tmp_path, arg
     assert edgecache("run", *SCENARIOS, *arguments, "--out", tmp_path)[0] == 0
     status, text = edgecache("report", runs[0], tmp_path)
     assert (status, cause in text) == (2, True)
+
+
+@pytest.mark.boards
+def test_a_boards_page_has_contents_and_folds_its_long_tables(page):
+    page.goto((ROOT / "docs/core-v1/report.html").as_uri())
+    page.get_by_role("navigation").get_by_role("link", name="EdgeCache-Streets-v0").click()
+    assert page.locator(":target").text_content() == "EdgeCache-Streets-v0"
+    section = page.locator("section:has(:target)")
+    assert section.locator("tbody tr:visible").count() == 12
+    section.locator("summary").click()
+    assert section.locator("tbody tr:visible").count() == section.locator("tbody tr").count() > 25
+    targets = page.evaluate("[...document.links].map(link => !!document.querySelector(link.hash))")
+    assert set(targets) == {True}

@@ -36,7 +36,10 @@ class ObservationBuffer:
 
     def _views(self, memory: Array, dtype: np.dtype[np.void]) -> Observation:
         record: Array = np.ndarray((), dtype, memory)
-        return {name: record[name] for name in self._names}
+        views = {}
+        for name in self._names:  # This runs in every step, and a comprehension would be slower.
+            views[name] = record[name]
+        return views
 
 
 def _record_dtype(space: spaces.Dict, leading_axes: tuple[int, ...]) -> np.dtype[np.void]:

@@ -155,11 +155,12 @@ def _route_to_caches(
                 cell = fastest_holder
                 file = candidate
                 seconds = candidate_seconds
-        if cell >= 0 and (seconds <= delay[request] or not rules.fastest):
-            source[request] = _LOCAL
-            holder[request] = cell
-            sent_file[request] = file
-            delay[request] = seconds
+        # Without a branch, since the processor cannot guess which requests hit.
+        is_hit = (cell >= 0) & ((seconds <= delay[request]) | (not rules.fastest))
+        source[request] = _LOCAL if is_hit else source[request]
+        holder[request] = cell if is_hit else holder[request]
+        sent_file[request] = file if is_hit else sent_file[request]
+        delay[request] = seconds if is_hit else delay[request]
 
 
 @inner_kernel

@@ -45,15 +45,8 @@ def lean_kernel(function: Function) -> Function:
 def inner_kernel(function: Function) -> Function:
     """A `lean_kernel` that only other kernels call. Called from Python, it is plain Python.
 
-    It is compiled and kept as part of its callers. It needs no way in from Python, which would be slow to compile.
-    """
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
-
-
-def inlined_kernel(function: Function) -> Function:
-    """An `inner_kernel` whose code is written out in each kernel that calls it.
-
-    A real call passes every array of a named tuple anew, which can take longer than a small step itself.
+    Its code is written out in each caller, and kept on disk with that. A real call would pass every array of a named
+    tuple anew, which can take longer than a small step itself, and a way in from Python would be slow to compile.
     """
     return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 

@@ -8,7 +8,7 @@ import numpy as np
 from edgecache_env.planning.estimate import RequestLaw
 from edgecache_env.planning.routes import Routes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import inlined_kernel, inner_kernel, kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 _ROUNDING_MARGIN = 1 + 1e-9  # covers the rounding by which `_gains_on_empty_caches` differs from `_gain`
 
@@ -135,7 +135,7 @@ def _gains_on_empty_caches(
                 out[file] += law.popularity[row, file] * saving
 
 
-@inlined_kernel
+@inner_kernel
 def _gain(routes: Routes, law: RequestLaw, cell: int, file: int, users: IntArray, holders: IntArray) -> float:
     """The gain of one copy, in a cell that serves `users`, given the `holders` that the file has already."""
     gain = 0.0
@@ -148,7 +148,7 @@ def _gain(routes: Routes, law: RequestLaw, cell: int, file: int, users: IntArray
     return gain
 
 
-@inlined_kernel
+@inner_kernel
 def _cell_with_best_gain(
     gain: FloatArray, heap: IntArray, heap_length: IntArray, room: FloatArray, smallest_size: float
 ) -> int:

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from edgecache_baselines.checks import checked, room_and_sizes
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import inlined_kernel, kernel
+from edgecache_env.support.compiled import inner_kernel, kernel
 
 
 class _Market(NamedTuple):
@@ -159,7 +159,7 @@ def _cells_best_first(file_preference: FloatArray) -> IntArray:
     return choices
 
 
-@inlined_kernel
+@inner_kernel
 def _place_in(
     queue: IntArray, count: int, used: float, file: int, preference: FloatArray, sizes: FloatArray
 ) -> tuple[int, float]:

@@ -17,7 +17,7 @@ import numpy as np
 
 from edgecache_baselines.planners.local_search.slot import Flows, SlotModel
 from edgecache_env.support.arrays import BoolArray, FloatArray, IntArray
-from edgecache_env.support.compiled import inlined_kernel, inner_kernel, kernel, lean_kernel
+from edgecache_env.support.compiled import inner_kernel, kernel, lean_kernel
 
 _NONE = -1  # in place of a cell, a file, a user or a kind of request
 _DROP_SHARE = 0.05  # of the tries
@@ -333,7 +333,7 @@ def add_flows(
     return delay
 
 
-@inlined_kernel
+@inner_kernel
 def _from_origin(model: SlotModel, user: int, files: IntArray) -> tuple[float, float]:
     """The seconds and the bytes of whichever of `files` the origin would deliver soonest."""
     best_seconds = math.inf
@@ -347,7 +347,7 @@ def _from_origin(model: SlotModel, user: int, files: IntArray) -> tuple[float, f
     return best_seconds, best_bytes
 
 
-@inlined_kernel
+@inner_kernel
 def _from_neighbor(model: SlotModel, placement: BoolArray, user: int, files: IntArray) -> tuple[int, float, float]:
     """The other cell of the home's cluster that would deliver one of `files` soonest, the seconds, and the bytes.
 
@@ -368,7 +368,7 @@ def _from_neighbor(model: SlotModel, placement: BoolArray, user: int, files: Int
     return best_cell, best_seconds, best_bytes
 
 
-@inlined_kernel
+@inner_kernel
 def _from_cells_in_reach(model: SlotModel, placement: BoolArray, user: int, files: IntArray) -> tuple[int, float, int]:
     """The cell in reach that would deliver one of `files` soonest, the seconds, and how many in reach hold one."""
     best_cell = _NONE
@@ -386,7 +386,7 @@ def _from_cells_in_reach(model: SlotModel, placement: BoolArray, user: int, file
     return best_cell, best_seconds, holder_count
 
 
-@inlined_kernel
+@inner_kernel
 def _smallest_held(size_bytes: FloatArray, placement: BoolArray, cell: int, files: IntArray) -> float:
     """The bytes of the smallest of `files` that a cell holds, which is the one it would send; infinite if none."""
     smallest = math.inf
@@ -416,7 +416,7 @@ def congested_delay(model: SlotModel, flows: Flows) -> float:
     return delay
 
 
-@inlined_kernel
+@inner_kernel
 def _count_loads(model: SlotModel, flows: Flows) -> None:
     """Sum all users' loads into `flows.origin_load` and `flows.radio_load`."""
     flows.origin_load[:] = 0.0
@@ -430,13 +430,13 @@ def _count_loads(model: SlotModel, flows: Flows) -> None:
             flows.radio_load[cell] += _own_radio_load(model, flows, user, cell, relay)
 
 
-@inlined_kernel
+@inner_kernel
 def _relay_of(model: SlotModel, user: int) -> int:
     """The cell that relays a user's misses, or `_NONE` if the macro station sends them."""
     return int(model.cells_in_reach[user, 0]) if model.rules.relay else _NONE
 
 
-@inlined_kernel
+@inner_kernel
 def _own_radio_load(model: SlotModel, flows: Flows, user: int, cell: int, relay: int) -> float:
     """One user's load on a cell's radio: the expected transfers or, where users interfere, their summed SINR."""
     rules = model.rules
@@ -448,7 +448,7 @@ def _own_radio_load(model: SlotModel, flows: Flows, user: int, cell: int, relay:
     return load
 
 
-@inlined_kernel
+@inner_kernel
 def _origin_delay(model: SlotModel, flows: Flows, user: int, relay: int) -> float:
     """The seconds that a user's misses spend on the relay's backhaul, or on the macro station's link."""
     seconds: float = flows.miss_seconds[user]
@@ -460,7 +460,7 @@ def _origin_delay(model: SlotModel, flows: Flows, user: int, relay: int) -> floa
     return seconds * slowdown
 
 
-@inlined_kernel
+@inner_kernel
 def _radio_delay(model: SlotModel, flows: Flows, user: int, cell: int, relay: int) -> float:
     """The seconds that a user's hits and relayed misses spend on one cell's radio."""
     rules = model.rules

@@ -7,28 +7,31 @@ from typing import Annotated
 import typer
 
 from edgecache_env.benchmark.execution import Machines
-from edgecache_env.benchmark.plan import plan_run, quick_policies
+from edgecache_env.benchmark.plan import plan_run
 from edgecache_env.benchmark.run import run as carry_out
 from edgecache_env.cli.running import show_progress
 from edgecache_env.cli.terminal import print_table
 from edgecache_env.reports.board import boards_of
 from edgecache_env.reports.summary import scenario_tables
+from edgecache_env.support.extras import has_extra
 from edgecache_env.support.threads import available_cores
 
 _STREETS = "EdgeCache-Streets-v0"
 _EPISODES = 4
 _MOST_JOBS = 4
 _WIDTH = 100  # letters
-_COLUMNS = ("hit_ratio", "to_the_leader", "decision", "kind")
-# From no thought to the most: classic caches, counting, a paper's algorithm, predicting, planning, and learning.
-_POLICIES = ("random", "lru", "lfu", "most-popular", "flexible-greedy", "fixed-downloads", "look-ahead", "graph-net")
+_COLUMNS = ("hit_ratio", "to_the_leader", "kind")
+# From no thought to the most: classic caches, counting, a paper's algorithm, predicting, and planning.
+_POLICIES = ("random", "lru", "lfu", "most-popular", "flexible-greedy", "fixed-downloads", "look-ahead")
+_AGENT = "graph-net"
 
 _STORY = """\
-Vehicles stream videos past nine cells, and a download takes time. Policies that only count past
-requests fetch too late. Those that foresee who will ask for what, and where, save far more delay.
+Vehicles stream videos past nine cells, and a download takes time. Policies that
+only count past requests fetch too late. Those that foresee who will ask for
+what, and where, save far more of the delay.
 """
 _NEXT_STEPS = """\
-What to do next, in the environment that has EdgeCache (in a clone: source .venv/bin/activate):
+What to do next (in a clone, first `source .venv/bin/activate`):
   Open the report            {report}
   Play every quick policy    edgecache demo --all
   See what this scenario is  edgecache show EdgeCache-Streets-v0
@@ -43,8 +46,8 @@ def demo(
     from edgecache_env.reports.report import write_report  # Matplotlib is slow to import.
 
     print(_STORY, flush=True)
-    policies = [] if every_policy else [name for name in _POLICIES if name != "graph-net" or name in quick_policies()]
-    asked = plan_run(sources=[_STREETS], policies=policies, episodes=_EPISODES)
+    policies = [*_POLICIES, _AGENT] if has_extra("agents") else _POLICIES
+    asked = plan_run(sources=[_STREETS], policies=() if every_policy else policies, episodes=_EPISODES)
     machines = Machines(jobs=min(available_cores(), _MOST_JOBS))
     with tempfile.TemporaryDirectory() as scratch:
         manifest, rows = carry_out(asked, Path(scratch), machines, progress=show_progress)

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -136,11 +137,14 @@ def show_progress(row_count: int, reused_count: int) -> AbstractContextManager[C
 
 def _print_rankings(manifest: Manifest, boards: list[Board], columns: list[str] | None) -> None:
     """Print each scenario's tables, and then the overall rank if there is one."""
+    tables = []
     for board in boards:
         own_columns = [metric.heading for name, metric in board.stage.metrics.items() if name not in METRICS]
         usual_columns = (*_PRINTED_COLUMNS, board.metric.heading, *own_columns)
         for table in scenario_tables(board, columns):
-            print_table(table if columns else table.only(usual_columns))
+            tables.append(table if columns else table.only(usual_columns))
     overall_rank = None if manifest.sweep else overall(boards, manifest.suite)
     if overall_rank:
-        print_table(overall_rank.table)
+        tables.append(overall_rank.table)
+    for table in tables:
+        print_table(replace(table, dispensable=()) if columns else table)

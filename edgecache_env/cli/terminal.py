@@ -104,7 +104,7 @@ def print_table(table: Table, most_width: int = _WIDTH_WHEN_PIPED) -> None:
     left_out = [name for name in table.header if name not in shown.header]
     note = table.note
     if left_out:
-        note = f"{note} Left out for lack of room: {', '.join(left_out)}.".strip()
+        note = f"{note} Left out for lack of room: {', '.join(left_out)}. Add --columns all to see them.".strip()
 
     columns = [rich.table.Column(Text(name), overflow="fold") for name in shown.header]
     rich_table = rich.table.Table(*columns, box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)

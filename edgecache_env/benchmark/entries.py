@@ -1,6 +1,7 @@
 """Entries to a board from outside. Each is a run's folder with one more file, which states how the policy was made."""
 
 import tomllib
+import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
@@ -53,8 +54,8 @@ def read_facts(folder: Path) -> Facts:
     for name, value in values.items():
         if name not in Facts.model_fields:
             raise EdgeCacheError(f"In {file}: {unknown_name('key', name, Facts.model_fields)}")
-        if isinstance(value, str) and not value.isprintable():
-            raise EdgeCacheError(f"In {file}, {name} must be printable text on one line.")
+        if isinstance(value, str) and any(unicodedata.category(letter) == "Cc" for letter in value):
+            raise EdgeCacheError(f"In {file}, {name} must be one line, without tabs or other control characters.")
     try:
         return Facts.model_validate(values)
     except ValidationError as error:

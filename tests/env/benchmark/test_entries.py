@@ -99,6 +99,13 @@ def test_bad_facts_are_named(tmp_path, old, new, cause):
         read_facts(tmp_path)
 
 
+def test_facts_may_come_from_a_word_processor(tmp_path):
+    (tmp_path / "entry.toml").write_text(
+        FACTS.replace("A. <b>", "Zoë\N{NO-BREAK SPACE}<b>"), "utf-8-sig", newline="\r\n"
+    )
+    assert read_facts(tmp_path).authors == "Zoë\N{NO-BREAK SPACE}<b>Author</b>"
+
+
 def test_the_manuals_facts_are_read(tmp_path):
     page = (ROOT / "docs/entering.md").read_text("utf-8")
     (tmp_path / "entry.toml").write_text(page.split("```toml\n")[1].split("```")[0])

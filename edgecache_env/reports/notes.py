@@ -37,7 +37,8 @@ def _unranked_note(board: Board, labels: list[str]) -> str:
     note = ""
     slow = [label for label in labels if label in board.slow]
     if slow:
-        note += f" Not ranked, having missed the budget of {budget_ms(board.name)} ms a slot: {', '.join(slow)}."
+        budget = f"the budget of {budget_ms(board.name)} ms a slot"
+        note += f" Not ranked, having missed {budget} on at least one machine: {', '.join(slow)}."
     for name in labels:
         if name in board.yardsticks:
             note += f" {name} is no policy: it knows {find_yardstick(name).knows}."

@@ -54,7 +54,7 @@ def test_a_slow_policy_stands_where_its_score_belongs_without_a_rank():
         ["1", "lru", "0.500 ± 0.000", ""],
         ["2", "fifo", "0.250 ± 0.000", "-0.250 ± 0.000"],
     ]
-    assert "budget of 50 ms a slot: local-search." in table.note
+    assert "budget of 50 ms a slot on at least one machine: local-search." in table.note
 
 
 def test_a_policy_that_is_slow_on_one_scenario_has_no_overall_rank():

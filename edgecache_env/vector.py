@@ -15,6 +15,7 @@ from edgecache_env.env import EdgeCacheEnv
 from edgecache_env.errors import EdgeCacheError, OwnCodeError, unknown_name
 from edgecache_env.loading.sources import ScenarioSource, load_setup
 from edgecache_env.rendering.viewer import Viewer
+from edgecache_env.scenario.memory import check_memory
 from edgecache_env.scenario.settings import FLAGSHIP, Scenario
 from edgecache_env.scenario.units import Units
 from edgecache_env.seeds import episode_seed
@@ -67,6 +68,7 @@ class EdgeCacheVectorEnv(VectorEnv[Any, Any, Array]):
 
         self.setup = load_setup(preset, **settings)
         scenario = self.setup.scenario
+        check_memory(scenario, num_envs)  # The batched spaces alone can take gigabytes.
         self.scenario = scenario
         self.num_envs = int(num_envs)
         self.render_mode = render_mode

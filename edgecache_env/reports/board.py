@@ -14,7 +14,7 @@ from edgecache_env.benchmark.results import Rows
 from edgecache_env.benchmark.statistics import Estimate, Stretches, by_sample, independent_samples, paired_estimate
 from edgecache_env.benchmark.suites import SUITES, budget_ms
 from edgecache_env.errors import EdgeCacheError
-from edgecache_env.reports.kinds import kind_of
+from edgecache_env.reports.kinds import kind_of, stated_by_factory
 from edgecache_env.reports.styles import PER_CELL_MARK
 from edgecache_env.support.arrays import FloatArray
 
@@ -133,6 +133,13 @@ class Board:
         if any(entry.per_cell for entry in self.stage.entries_of(label)):
             return label + PER_CELL_MARK
         return label
+
+    def described(self, label: str, *remarks: str) -> str:
+        """The label as it is `shown`, with any remark that the policy makes of itself, and with these."""
+        own_remark = stated_by_factory(self.stage.entries_of(label)[0], "remark")
+        if own_remark:
+            remarks = (str(own_remark), *remarks)
+        return f"{self.shown(label)} ({'; '.join(remarks)})" if remarks else self.shown(label)
 
     def kind(self, label: str) -> str:
         """Which of the `KINDS` a policy is."""

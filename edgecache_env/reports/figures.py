@@ -83,7 +83,7 @@ def save_figures(figures: dict[str, Curves], folder: Path) -> list[Path]:
     return [file for name, curves in figures.items() for file in curves.save(folder / name, pdf=True)]
 
 
-def few_to_draw(kind_of: dict[str, str]) -> list[str]:
+def few_to_draw(kind_of: dict[str, str], most: int = _MOST_CURVES) -> list[str]:
     """As many policies as a reader can tell apart: the best of each kind, and then the next best.
 
     Args:
@@ -92,12 +92,12 @@ def few_to_draw(kind_of: dict[str, str]) -> list[str]:
     best_of_kind: dict[str, str] = {}
     for label, kind in kind_of.items():
         best_of_kind.setdefault(kind, label)
-    drawn = list(dict.fromkeys([*best_of_kind.values(), *kind_of]))[:_MOST_CURVES]
+    drawn = list(dict.fromkeys([*best_of_kind.values(), *kind_of]))[:most]
     return [label for label in kind_of if label in drawn]
 
 
 def few_curves_note(drawn: int, of: int) -> str:
-    return f"Only {drawn} of the {of} policies: the best of each kind, and then the next best."
+    return f"Only {drawn} of {of} policies, with the best of each kind."
 
 
 def with_few_curves(curves: Curves, boards: list[Board]) -> Curves:

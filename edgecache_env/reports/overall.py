@@ -16,6 +16,7 @@ from edgecache_env.support.arrays import FloatArray
 from edgecache_env.support.tables import Table
 
 _THRESHOLDS = tuple(np.linspace(0, 1, 41).round(3).tolist())  # the scores at which a profile has a point
+_MOST_PROFILES = 5  # They lie close together.
 _HEADER = ("policy", "interquartile mean", "95% interval", "to the leader", "kind")
 
 
@@ -62,7 +63,8 @@ def overall(all_boards: list[Board], suite: str | None) -> Overall | None:
     for label in best_first:
         mean = means[label]
         behind = "" if label == leader else str(aggregate_difference(scores[label], minus=scores[leader], seeds=seeds))
-        rows.append([first_board.shown(label), f"{mean.value:.3f}", _ends(mean), behind, first_board.kind(label)])
+        name = first_board.described(label)
+        rows.append([name, f"{mean.value:.3f}", _ends(mean), behind, first_board.kind(label)])
     note = _note(
         score_name,
         with_one_sample=[board.name for board in boards if len(board.samples) == 1],
@@ -73,7 +75,7 @@ def overall(all_boards: list[Board], suite: str | None) -> Overall | None:
 
     def profiles() -> Curves:
         curves = Curves("Performance profiles", x_label=score_name, y_label="share of episodes above")
-        drawn = few_to_draw({label: first_board.kind(label) for label in best_first})
+        drawn = few_to_draw({label: first_board.kind(label) for label in best_first}, most=_MOST_PROFILES)
         if len(drawn) < len(played):
             curves.note = few_curves_note(len(drawn), of=len(played))
         for label in drawn:

@@ -39,7 +39,7 @@ def ranking(board: Board) -> Figure:
 
     rows = range(len(standings))
     labels = [standing.label for standing in standings]
-    plot.set_yticks(rows, [_tick_label(board.shown(label)) for label in labels], fontsize=8)
+    plot.set_yticks(rows, [_tick_label(board.described(label)) for label in labels], fontsize=8)
     plot.secondary_yaxis("right").set_yticks(rows, [board.kind(label) for label in labels], fontsize=8)
     first_row_on_top = (len(standings) - 0.4, -0.6)
     plot.set(xlabel=plain(f"{board.metric.axis} on {board.name}"), ylim=first_row_on_top)
@@ -86,7 +86,7 @@ def overview(boards: list[Board], order: list[str]) -> Figure:
         )
 
     _mark_kinds(plot, labels, kind_of, column_count=len(boards))
-    row_names = [_tick_label(first_boards[label].shown(label)) for label in labels]
+    row_names = [_tick_label(first_boards[label].described(label)) for label in labels]
     column_names = [_tick_label(short_name(board.name)) for board in boards]
     plot.set_yticks(range(len(labels)), row_names, fontsize=8)
     plot.xaxis.tick_top()

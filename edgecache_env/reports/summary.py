@@ -11,7 +11,6 @@ from edgecache_env.benchmark.sweeps import Point
 from edgecache_env.benchmark.yardsticks import find_yardstick
 from edgecache_env.reports.board import Board, Standing
 from edgecache_env.reports.columns import with_columns
-from edgecache_env.reports.kinds import stated_by_factory
 from edgecache_env.reports.notes import ranking_note
 from edgecache_env.support.tables import Table
 
@@ -103,15 +102,11 @@ def _are_twins(board: Board, one: Standing, other: Standing) -> bool:
 
 def _with_remarks(board: Board, label: str) -> str:
     """The label as it is printed, with what a reader must know before comparing its score."""
-    remarks = []
-    own_remark = stated_by_factory(board.stage.entries_of(label)[0], "remark")
-    if own_remark:
-        remarks.append(str(own_remark))
     if label in board.slow:
-        remarks.append("slow")
+        return board.described(label, "slow")
     if label in board.yardsticks:
-        remarks.append("yardstick")
-    return f"{board.shown(label)} ({'; '.join(remarks)})" if remarks else board.shown(label)
+        return board.described(label, "yardstick")
+    return board.described(label)
 
 
 def _ranking_row(board: Board, line: list[Standing]) -> _TextRow:

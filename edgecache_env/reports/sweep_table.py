@@ -45,7 +45,7 @@ def _table(boards: list[Board], setting: str) -> Table:
     rows = []
     bold = set()
     for number, (label, board) in enumerate(board_of_label.items()):
-        rows.append([board.shown(label), *(entries.get(label, "–") for entries, _ in columns)])
+        rows.append([board.described(label), *(entries.get(label, "–") for entries, _ in columns)])
         bold |= {(number, value) for value, (_, best) in zip(values, columns, strict=True) if label in best}
     first = boards[0]
     heading = first.metric.heading

@@ -105,7 +105,7 @@ def with_few_curves(curves: Curves, boards: list[Board]) -> Curves:
     places: dict[str, list[int]] = {}
     kinds = {}
     for board in boards:
-        for place, standing in enumerate(board.standings(oracle=True) + board.standings(oracle=False)):
+        for place, standing in enumerate(board.standings(oracle=False) + board.standings(oracle=True)):
             places.setdefault(board.shown(standing.label), []).append(place)
             kinds[board.shown(standing.label)] = board.kind(standing.label)
     best_first = sorted(places, key=lambda name: float(np.mean(places[name])))

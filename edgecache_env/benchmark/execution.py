@@ -163,6 +163,16 @@ def _batches_of(tasks: dict[Key, Task]) -> set[str]:
     return {task["batch"] for task in tasks.values()}
 
 
+def _mixed(keys: Sequence[Key]) -> list[Key]:
+    """The keys with one episode of each policy first in its scenario, so that workers compile different code."""
+    order = {scenario: place for place, scenario in enumerate(dict.fromkeys(key.scenario for key in keys))}
+    first_of_policy: dict[tuple[str, str], Key] = {}
+    for key in keys:
+        first_of_policy.setdefault((key.scenario, key.policy), key)
+    firsts = set(first_of_policy.values())
+    return sorted(keys, key=lambda key: (order[key.scenario], key not in firsts))
+
+
 @dataclass(frozen=True)
 class Machines:
     """Where episodes are played: in `jobs` local processes, or on the Dask cluster at `scheduler`.
@@ -183,7 +193,7 @@ class Machines:
         own_seeds = own_seeds or {}
         tasks = {key: make_task(manifest, key, call_id, own_seeds.get(key)) for key in keys}
         # A worker starts anew for each batch, so a batch's tasks stand together.
-        in_batch_order = sorted(tasks, key=lambda key: tasks[key]["batch"])
+        in_batch_order = sorted(_mixed(keys) if self.jobs > 1 else keys, key=lambda key: tasks[key]["batch"])
         tasks = {key: tasks[key] for key in in_batch_order}
         finished = self._play_on_cluster(tasks) if self.scheduler and tasks else self._play_here(tasks)
         with contextlib.closing(finished):

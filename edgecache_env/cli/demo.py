@@ -21,8 +21,8 @@ _EPISODES = 4
 _MOST_JOBS = 4
 _WIDTH = 100  # letters
 _COLUMNS = ("hit_ratio", "to_the_leader", "kind")
-# From no thought to the most: classic caches, counting, a paper's algorithm, predicting, and planning.
-_POLICIES = ("random", "lru", "lfu", "most-popular", "flexible-greedy", "fixed-downloads", "look-ahead")
+# A planner that looks ahead, a paper's algorithm, counting, classic caches, and chance. Slow starters come first.
+_POLICIES = ("look-ahead", "flexible-greedy", "most-popular", "lfu", "s3-fifo", "lru", "random")
 _AGENT = "graph-net"
 
 _STORY = """\
@@ -46,7 +46,7 @@ def demo(
     from edgecache_env.reports.report import write_report  # Matplotlib is slow to import.
 
     print(_STORY, flush=True)
-    policies = [*_POLICIES, _AGENT] if has_extra("agents") else _POLICIES
+    policies = [_AGENT, *_POLICIES] if has_extra("agents") else _POLICIES
     asked = plan_run(sources=[_STREETS], policies=() if every_policy else policies, episodes=_EPISODES)
     machines = Machines(jobs=min(available_cores(), _MOST_JOBS))
     with tempfile.TemporaryDirectory() as scratch:

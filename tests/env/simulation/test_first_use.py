@@ -76,7 +76,7 @@ def test_a_pipe_is_told_nothing(run):
 @pytest.mark.slow
 def test_the_kernels_that_are_compiled_ahead_are_those_that_the_flagships_step_needs(tmp_path):
     variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    ahead = "from edgecache_env.simulation.compile_ahead import compile_serving; compile_serving('EdgeCache-v0')"
+    ahead = "from edgecache_env.simulation.compile_ahead import compile_step; compile_step('EdgeCache-v0')"
     step = """
 import gymnasium as gym, edgecache_env
 from edgecache_env.simulation import delivery, fetching

@@ -125,11 +125,11 @@ def test_a_run_of_the_first_suite_joins_the_board_outside_the_overall_rank(edgec
     assert edgecache(*["run", "--suite", "standard-v1", "--policy", "my_module:MyPolicy", "--out", "mine"])[0] == 0
     assert edgecache(*["report", "mine", "docs/leaderboard"])[0] == 0
     title, ranked, *sections = (tmp_path / "mine/report.md").read_text().split("\n## ")
-    entrant = r"my\_module:MyPolicy"
-    assert {text.partition("\n")[0] for text in sections if f"| {entrant} |" in text} == {
+    entrant = r"my\_module:MyPolicy"  # It never holds a file, and so shares the line of `empty`.
+    assert {text.partition("\n")[0] for text in sections if f"= {entrant} |" in text} == {
         *SUITES["standard-v1"].episodes
     }
-    assert ("standard-v2" in title, f"| {entrant} |" in ranked, entrant in ranked.splitlines()[-1]) == (
+    assert ("standard-v2" in title, f" {entrant} |" in ranked, entrant in ranked.splitlines()[-1]) == (
         True,
         False,
         True,

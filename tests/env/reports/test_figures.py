@@ -125,6 +125,7 @@ def test_the_overview_has_every_policy_on_every_scenario_by_kind(official):
         pd.read_csv(ROOT / "docs/leaderboard/episodes.csv"),
     )
     labels = {name: f"{name} (per cell)" for name in ("mappo", "dqn")}
+    labels |= {name: f"{name} (for one slot only)" for name in ("optimal", "optimal@oracle")}
     means = rows.pivot_table("delay_saved", "policy", "scenario").rename(labels)
     expected = means.loc[names, list(official[0].scenarios)].to_numpy().ravel()
     assert sorted(names) == sorted(means.index)
@@ -150,5 +151,5 @@ def test_overall_seconds_are_relative_and_a_shortened_plot_says_so(official):
     )
     found = overall(boards, None)
     assert (found.labels[-1], float(found.table.rows[-1][1])) == ("empty", pytest.approx(1, abs=0.02))
-    assert len(found.profiles().points) == 10
-    assert f"first 10 of the overall rank, of {len(found.labels)} policies" in found.profiles().draw().get_suptitle()
+    assert len(found.profiles().points) == 5
+    assert f"Only 5 of {len(found.labels)} policies" in found.profiles().draw().get_suptitle()

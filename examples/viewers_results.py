@@ -17,7 +17,7 @@ VIEWERS = "EdgeCache-Viewers-v0"
 SEEDS = TEST_SEEDS[:20]
 NEIGHBORS = "item-neighbors"
 POPULARITY = "item-neighbors,personal=false"
-RIVALS = ("sequence-net", POPULARITY, "optimal", "generalist", "deferred-acceptance")
+RIVALS = ("sequence-net", POPULARITY, "optimal", "generalist")
 PRICES = (0, 0.01, 0.03, 0.1, 0.3, 1)  # of a fetch, in hits
 
 

@@ -89,7 +89,7 @@ def entry_problems(manifest: Manifest, rows: Rows, folder: Path) -> Iterator[str
         yield f"{len(failed)} episodes failed, the first with {failed[0]}: {rows[failed[0]]['failure']}"
     for path in dict.fromkeys(path for entry in manifest.entries() for path in _files_of(entry)):
         if not Path(path).is_relative_to(folder.resolve()):
-            yield f"The policy needs {path}, which is outside the folder. Move it in, and run it anew from there."
+            yield f"The policy needs {path}, which is outside the folder. Move it into the folder."
 
 
 def _only_label(manifest: Manifest, folder: Path) -> str:

@@ -60,6 +60,8 @@ def test_an_entry_must_hold_its_own_files(edgecache, entry):
     shutil.move(entry / "entrant.py", entry.parent)
     status, text = edgecache("check", entry)
     assert (status, "entrant.py, which is outside the folder" in text) == (1, True)
+    shutil.move(entry.parent / "entrant.py", entry)
+    assert edgecache("check", entry)[0] == 0
 
 
 @pytest.mark.parametrize(

@@ -126,7 +126,7 @@ def test_the_overview_has_every_policy_on_every_scenario_by_kind(official):
     )
     labels = {name: f"{name} (per cell)" for name in ("mappo", "dqn")}
     labels |= {name: f"{name} (for one slot only)" for name in ("optimal", "optimal@oracle")}
-    means = rows.pivot_table("delay_saved", "policy", "scenario").rename(labels)
+    means = rows.pivot_table("delay_saved", "policy", "scenario").rename(labels).drop("foresight")
     expected = means.loc[names, list(official[0].scenarios)].to_numpy().ravel()
     assert sorted(names) == sorted(means.index)
     assert [float(text.get_text().replace("–", "nan")) for text in plot.texts] == pytest.approx(

@@ -165,9 +165,13 @@ def _add_drawn_requests(requests_by_law: FloatArray, laws: FloatArray, requests:
             expected[:] = 0
             for law in range(len(laws)):
                 _spread_over_files(requests_by_law[slot, cell, law], laws[law], out=expected)
+            # With one loop for each row, both use vector instructions.
+            cell_requests = requests[slot, cell]
+            cell_quiet = quiet[slot, cell]
             for file in range(files):
-                requests[slot, cell, file] += expected[file]
-                quiet[slot, cell, file] /= one + expected[file] * (one + half * expected[file])
+                cell_requests[file] += expected[file]
+            for file in range(files):
+                cell_quiet[file] /= one + expected[file] * (one + half * expected[file])
 
 
 @kernel

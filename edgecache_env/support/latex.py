@@ -82,11 +82,18 @@ def _holds_numbers(rows: Rows, column: int) -> bool:
 
 
 def _heading(heading: str, entries: Sequence[str], alignment: str) -> str:
-    """A column's heading. If it is wider than the entries, each of its words gets a line of its own."""
-    words = [word.translate(_ESCAPES) for word in heading.split()]
-    if len(words) < 2 or _points(heading) <= max(map(_points, entries), default=0):
-        return " ".join(words)
-    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}" + r"\\".join(words) + r"\end{tabular}"
+    """A column's heading, broken into lines that are no wider than the entries or its longest word."""
+    room = max(_points(text) for text in ["", *entries, *heading.split()])
+    lines: list[str] = []
+    for word in heading.split():
+        if lines and _points(f"{lines[-1]} {word}") <= room:
+            lines[-1] += f" {word}"
+        else:
+            lines.append(word)
+    stacked = r"\\".join(line.translate(_ESCAPES) for line in lines)
+    if len(lines) < 2:
+        return stacked
+    return rf"\begin{{tabular}}[b]{{@{{}}{alignment}@{{}}}}{stacked}\end{{tabular}}"
 
 
 def _entry(text: str, is_bold: bool) -> str:

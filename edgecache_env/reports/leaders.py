@@ -14,15 +14,15 @@ _NOT_STATED = "not stated"
 
 def known_facts(boards: list[Board], stated: Mapping[str, Facts]) -> dict[str, Facts | None]:
     """By label: the facts that entry files state, those of the shipped agents, and None for any other agent."""
+    entry_of_label = {entry.label: entry for board in boards for entry in board.stage.policies}
     facts: dict[str, Facts | None] = {}
-    for board in boards:
-        for entry in board.stage.policies:
-            if entry.label in stated:
-                facts[entry.label] = stated[entry.label]
-            elif entry.is_path or stated_by_factory(entry, "kind") == "learned":
-                own = stated_by_factory(entry, "facts")
-                # Under another label, it may have options that the facts do not hold for.
-                facts[entry.label] = own if isinstance(own, Facts) and entry.label == entry.name else None
+    for label, entry in entry_of_label.items():
+        if label in stated:
+            facts[label] = stated[label]
+        elif entry.is_path or stated_by_factory(entry, "kind") == "learned":
+            own = stated_by_factory(entry, "facts")
+            # Under another label, it may have options that the facts do not hold for.
+            facts[label] = own if isinstance(own, Facts) and label == entry.name else None
     return facts
 
 

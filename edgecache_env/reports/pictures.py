@@ -15,7 +15,7 @@ from edgecache_env.reports.kinds import KINDS
 from edgecache_env.reports.styles import UPPER_BOUND, marks, score_text
 from edgecache_env.scenario.ids import short_name
 from edgecache_env.support.arrays import FloatArray
-from edgecache_env.support.text import plain
+from edgecache_env.support.text import capitalized, plain
 
 _LONGEST_NAME = 44  # letters
 _START_KEPT = 16  # letters of a name that is longer
@@ -131,9 +131,8 @@ def _mark_kinds(plot: Axes, labels: list[str], kind_of: dict[str, str], column_c
 
 def _overview_title(boards: list[Board]) -> str:
     metrics = " or ".join(dict.fromkeys(board.metric.heading for board in boards))
-    capitalized = metrics[0].upper() + metrics[1:]  # `str.capitalize` would turn GB into gb.
     slow = "; * is slow" if any(board.slow for board in boards) else ""
-    return f"{capitalized}.\nThe best mean of each scenario is bold; – was not run{slow}."
+    return f"{capitalized(metrics)}.\nThe best mean of each scenario is bold; – was not run{slow}."
 
 
 def _mean_score(board: Board, label: str) -> float:

@@ -10,6 +10,7 @@ from edgecache_env.reports.styles import score_text
 from edgecache_env.support.files import write_atomically
 from edgecache_env.support.latex import PREAMBLE
 from edgecache_env.support.tables import Table
+from edgecache_env.support.text import capitalized
 
 _FILE = "sweep.tex"
 _TIE_MARK = "†"
@@ -48,8 +49,7 @@ def _table(boards: list[Board], setting: str) -> Table:
         rows.append([board.described(label), *(entries.get(label, "–") for entries, _ in columns)])
         bold |= {(number, value) for value, (_, best) in zip(values, columns, strict=True) if label in best}
     first = boards[0]
-    heading = first.metric.heading
-    title = f"{heading[0].upper()}{heading[1:]} on {first.stage.source}, by {axis_of(setting)}"
+    title = f"{capitalized(first.metric.heading)} on {first.stage.source}, by {axis_of(setting)}"
     return Table(title, ["policy", *values], rows, _note(boards), bold=frozenset(bold))
 
 

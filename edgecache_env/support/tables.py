@@ -55,17 +55,14 @@ class Table:
 
     def markdown(self) -> str:
         """The table as a section of a Markdown page."""
-        lines = [f"## {markdown_text(self.title)}", "", self.markdown_rows()]
-        if self.note:
-            lines += ["", markdown_text(self.note)]
-        return "\n".join(lines) + "\n"
-
-    def markdown_rows(self) -> str:
-        """The table in Markdown, without its title and its note."""
         header = [markdown_text(name) for name in self.header]
         rule = ["---"] * len(self.header)
         rows = self._marked_up(markdown_text, bold="**{}**")
-        return "\n".join("| " + " | ".join(row) + " |" for row in [header, rule, *rows])
+        lines = [f"## {markdown_text(self.title)}", ""]
+        lines += ["| " + " | ".join(row) + " |" for row in [header, rule, *rows]]
+        if self.note:
+            lines += ["", markdown_text(self.note)]
+        return "\n".join(lines) + "\n"
 
     def latex(self) -> str:
         """The table as a LaTeX float, without the dispensable columns that do not fit one column of a paper."""

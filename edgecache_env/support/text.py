@@ -38,3 +38,8 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 def plain(text: str) -> str:
     """Text that Matplotlib will not read as mathematics."""
     return text.replace("$", r"\$")
+
+
+def capitalized(text: str) -> str:
+    """Text with a capital first letter. `str.capitalize` would also turn GB into gb."""
+    return text[:1].upper() + text[1:]
